@@ -1,0 +1,23 @@
+"""Markets, the radio cell and the auctions."""
+
+from mechanisms.auctions import get_mechanism
+from mechanisms.case import Case
+from mechanisms.errors import InputError
+from mechanisms.files.markets import read_market, write_market
+from mechanisms.market import Links, Market, Outcome
+from mechanisms.mechanism import Mechanism
+from mechanisms.radio.cell import CellSettings, draw_cell
+
+__all__ = [
+    "Case",
+    "CellSettings",
+    "InputError",
+    "Links",
+    "Market",
+    "Mechanism",
+    "Outcome",
+    "draw_cell",
+    "get_mechanism",
+    "read_market",
+    "write_market",
+]

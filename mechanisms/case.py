@@ -1,0 +1,104 @@
+"""A market together with the relays' secrets, which no mechanism sees."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mechanisms.arrays import Bools, Floats, checked
+from mechanisms.errors import InputError
+from mechanisms.market import MAX_BID, Market
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """What a market file holds. Build one with `Case.of`.
+
+    A relay with battery 0 is dead: its valuation and bid read 0, and in `market` it has no links.
+    """
+
+    full_market: Market
+    valuations: Floats
+    batteries: Floats
+    bids: Floats
+    relay_names: tuple[str, ...] | None = None
+    destination_names: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        market: Market,
+        valuations: Any = None,
+        *,
+        batteries: Any = None,
+        bids: Any = None,
+        relay_names: Any = None,
+        destination_names: Any = None,
+    ) -> Self:
+        """Check the parts, and derive those left out.
+
+        Valuations default to 1 / battery, batteries to min(1, 1 / valuation), and bids to the
+        valuations.
+        """
+        valuations, batteries = secrets(market.relays, valuations, batteries)
+        valuations = market.check_bids(valuations, "valuations")
+        if bids is not None:
+            bids = market.check_bids(checked("bids", bids, (market.relays,)) * (batteries > 0))
+        return cls(
+            market,
+            valuations,
+            batteries,
+            valuations if bids is None else bids,
+            _names("relay_names", relay_names, market.relays),
+            _names("destination_names", destination_names, market.destinations),
+        )
+
+    @cached_property
+    def market(self) -> Market:
+        """The market to clear."""
+        return self.full_market.without(~self.alive)
+
+    @property
+    def alive(self) -> Bools:
+        return self.batteries > 0
+
+    def with_bids(self, bids: Any) -> Self:
+        return replace(self, bids=self.full_market.check_bids(bids))
+
+    def relay_name(self, i: int) -> str:
+        return self.relay_names[i] if self.relay_names else str(i)
+
+    def destination_name(self, j: int) -> str | None:
+        """None for a loser's −1."""
+        if j < 0:
+            return None
+        return self.destination_names[j] if self.destination_names else str(j)
+
+
+def secrets(relays: int, valuations: Any, batteries: Any) -> tuple[Floats, Floats]:
+    """Checked valuations and batteries, each derived from the other where it is None."""
+    if batteries is None:
+        if valuations is None:
+            raise InputError("give valuations or batteries")
+        batteries = 1 / np.maximum(checked("valuations", valuations, (relays,)), 1)
+    batteries = checked("batteries", batteries, (relays,))
+    if batteries.max() > 1:
+        i = batteries.argmax()
+        raise InputError(f"batteries[{i}]: {batteries[i]:g} is above 1, a full battery")
+    if valuations is None:
+        valuations = (batteries > 0) / np.maximum(batteries, 1e-300)
+    return checked("valuations", valuations, (relays,)) * (batteries > 0), batteries
+
+
+def default_max_bid(valuations: Floats) -> float:
+    return max(MAX_BID, 2 * float(valuations.max()))
+
+
+def _names(field: str, names: Any, count: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    texts = tuple(map(str, names))
+    if len(texts) != count or len(set(texts)) != count:
+        raise InputError(f"{field}: expected {count} different names")
+    return texts

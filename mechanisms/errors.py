@@ -1,0 +1,54 @@
+"""The error that bad input raises, and the helpers that word it."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, setting or plug-in is unusable. The message names the cause."""
+
+
+class InputWarning(UserWarning):
+    """Input was accepted on an assumption that the user should know of."""
+
+
+def brief(value: object) -> str:
+    """The repr of a user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, suggesting the nearest."""
+    names = list(known)
+    nearest = get_close_matches(str(name)[:100].lower(), names, n=1, cutoff=0.5)
+    hint = f"Did you mean {nearest[0]!r}?" if nearest else f"Known: {', '.join(names) or 'none'}."
+    return InputError(f"unknown {kind} {brief(name)}. {hint}")
+
+
+def choose(kind: str, name: str, known: Iterable[str]) -> str:
+    """Return `name` if it is among `known`."""
+    if name not in known:
+        raise unknown(kind, name, known)
+    return name
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Prefix any InputError from the block with where it happened."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error.__cause__
+
+
+def blame(culprit: str, error: BaseException) -> InputError:
+    """The error for an exception that came out of a user's code."""
+    if isinstance(error, InputError):
+        return InputError(f"{culprit}: {error}")
+    return InputError(f"{culprit} raised {type(error).__name__}: {error}")
+
+
+# What a user's code may raise. A stray sys.exit() must not pass for a clean run.
+PLUGIN_FAULTS = (Exception, SystemExit)

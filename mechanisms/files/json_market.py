@@ -1,0 +1,210 @@
+"""The JSON market file."""
+
+import json
+import re
+from dataclasses import fields
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from mechanisms.arrays import checked, table_shape
+from mechanisms.case import Case, default_max_bid, secrets
+from mechanisms.errors import InputError, brief, choose, located
+from mechanisms.limits import MAX_LINKS, MAX_NESTING, MAX_NUMBER, MAX_RELAYS, check_size
+from mechanisms.market import Links, Market
+from mechanisms.radio.channels import SELECTION_THRESHOLD, Radio
+from mechanisms.radio.interference import INTERFERENCE_MODELS
+from mechanisms.schema import Schema, check_format
+
+FORMAT = 1
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+Number = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
+Numbers = Annotated[list[Number], Field(fail_fast=True)]
+Names = Annotated[list[str], Field(fail_fast=True)]
+Table = Annotated[
+    list[Annotated[list[Number | None], Field(fail_fast=True)]], Field(fail_fast=True)
+]
+
+
+class _Section(Schema):
+    model_config = ConfigDict(strict=True)
+
+
+class _Links(_Section):
+    power_w: Table
+    rate_mbps: Table
+    interference_cost: Table
+
+
+class _Interference(_Section):
+    model: str
+    cost_per_watt: Numbers | None = None
+    cost_per_mbps: Number | None = None
+    uplink_snr: Numbers | None = None
+    relay_inr_per_watt: Numbers | None = None
+
+
+class _Radio(_Section):
+    scheme: str
+    bandwidth_mhz: Number
+    sinr_source_relay: Numbers
+    sinr_source_destination: Numbers
+    sinr_per_watt: Table
+    interference: _Interference
+    selection_threshold: Number = SELECTION_THRESHOLD
+    power_w: Number | None = None
+    requested_rate_mbps: Numbers | None = None
+
+
+class _File(_Section):
+    format: Any = None
+    scenario: str
+    revenue_per_mbps: Number
+    valuations: Numbers | None = None
+    batteries: Numbers | None = None
+    bids: Numbers | None = None
+    processing_power_w: Numbers | None = None
+    interference_limit: Number | None = None
+    max_power_w: Number | None = None
+    max_bid: Number | None = None
+    relay_names: Names | None = None
+    destination_names: Names | None = None
+    links: _Links | None = None
+    radio: _Radio | None = None
+
+
+def parse_json(text: str) -> dict[str, Any]:
+    """The object in a JSON text, if its size and depth are within the limits."""
+    if text.count(",") > 3 * MAX_LINKS + 10 * MAX_RELAYS:
+        raise InputError(f"more numbers than fit the limit of {MAX_LINKS:,} relays x destinations")
+    if text.count("[") + text.count("{") + text.count('"') > 10 * MAX_RELAYS:
+        raise InputError(f"more nested lists or names than fit the limit of {MAX_RELAYS:,} relays")
+    brackets = _STRING.sub("", text).encode(errors="replace").translate(None, _NOT_BRACKETS)
+    opens = np.isin(np.frombuffer(brackets[: 20 * MAX_RELAYS], dtype=np.uint8), list(b"[{"))
+    if np.cumsum(2 * opens - 1).max(initial=0) > MAX_NESTING:
+        raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels")
+    try:
+        document = json.loads(text, object_pairs_hook=_unique)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"not valid JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise InputError(f"expected a JSON object, found {brief(document)}")
+    return document
+
+
+def from_document(document: dict[str, Any]) -> Case:
+    """The case that a market file's object describes."""
+    check_format(document.get("format"), FORMAT)
+    file = _File(**document)
+    if (file.links is None) == (file.radio is None):
+        raise InputError("give either links or radio")
+    if (file.valuations is None) == (file.batteries is None):
+        raise InputError("give either valuations or batteries")
+    with located("links" if file.links else "radio"):
+        links = Links(**dict(file.links)) if file.links else None
+        radio = _radio(file.radio) if file.radio else None
+    relays = len(links.power_w) if links else len(file.radio.sinr_per_watt)  # type: ignore[union-attr]
+    valuations, batteries = secrets(relays, file.valuations, file.batteries)
+    processing = [0] * relays if file.processing_power_w is None else file.processing_power_w
+    market = Market(
+        file.scenario,
+        file.revenue_per_mbps,
+        links,
+        radio,
+        checked("processing_power_w", processing, (relays,)),
+        np.inf if file.interference_limit is None else file.interference_limit,
+        np.inf if file.max_power_w is None else file.max_power_w,
+        default_max_bid(valuations) if file.max_bid is None else file.max_bid,
+    )
+    return Case.of(
+        market,
+        valuations,
+        batteries=batteries,
+        bids=file.bids,
+        relay_names=file.relay_names,
+        destination_names=file.destination_names,
+    )
+
+
+def to_document(case: Case) -> dict[str, Any]:
+    """The object from which `from_document` rebuilds a case.
+
+    A file holds valuations or batteries, so batteries are kept only if the valuations follow
+    from them. Otherwise a dead relay is stored as one without links.
+    """
+    market, values = case.market, {"valuations": case.valuations}
+    derived, _ = secrets(market.relays, None, case.batteries)
+    _, implied = secrets(market.relays, case.valuations, None)
+    if np.array_equal(derived, case.valuations) and not np.array_equal(implied, case.batteries):
+        market, values = case.full_market, {"batteries": case.batteries}
+    return _plain(
+        {
+            "format": FORMAT,
+            "scenario": market.scenario,
+            **values,
+            "bids": None if np.array_equal(case.bids, case.valuations) else case.bids,
+            "relay_names": case.relay_names,
+            "destination_names": case.destination_names,
+            "revenue_per_mbps": market.revenue_per_mbps,
+            "processing_power_w": market.processing_power_w
+            if market.processing_power_w.any()
+            else None,
+            "interference_limit": market.interference_limit,
+            "max_power_w": market.max_power_w,
+            "max_bid": market.max_bid,
+            "radio" if market.radio else "links": market.radio or market.links,
+        }
+    )
+
+
+def format_json(value: Any, indent: str = "") -> str:
+    """JSON with a line for each key and for each row of a table."""
+    inner = indent + "  "
+    if isinstance(value, dict):
+        lines = [f"{inner}{json.dumps(k)}: {format_json(v, inner)}" for k, v in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and isinstance(value[0], list):
+        return "[\n" + ",\n".join(inner + json.dumps(row) for row in value) + f"\n{indent}]"
+    return json.dumps(value)
+
+
+def _radio(section: _Radio) -> Radio:
+    check_size(*table_shape("sinr_per_watt", section.sinr_per_watt))
+    given = {key: value for key, value in section.interference if value is not None}
+    model = choose("interference model", given.pop("model"), INTERFERENCE_MODELS)
+    needed = [field.name for field in fields(INTERFERENCE_MODELS[model])]
+    if set(given) != set(needed):
+        raise InputError(f"interference: the {model} model takes exactly {', '.join(needed)}")
+    return Radio(**dict(section) | {"interference": INTERFERENCE_MODELS[model](**given)})
+
+
+def _plain(value: Any) -> Any:
+    """JSON-ready data. What is None or infinite is left out, as the file's defaults have it."""
+    if hasattr(value, "__dataclass_fields__"):
+        parts = {field.name: getattr(value, field.name) for field in fields(value)}
+        value = {"model": getattr(value, "model", None)} | parts
+    if isinstance(value, dict):
+        return {k: _plain(v) for k, v in value.items() if v is not None and not _infinite(v)}
+    if isinstance(value, np.ndarray):
+        return np.where(np.isnan(value), None, value).tolist()  # type: ignore[call-overload]
+    if isinstance(value, tuple):
+        return list(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _infinite(value: object) -> bool:
+    return isinstance(value, float) and value == np.inf
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in document:
+            raise InputError(f"the key {brief(key)} appears twice")
+        document[key] = value
+    return document

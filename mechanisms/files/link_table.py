@@ -1,0 +1,164 @@
+"""A market from a table with a row a link."""
+
+import math
+import warnings
+from array import array
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from mechanisms.errors import InputError, InputWarning, brief
+from mechanisms.files.json_market import FORMAT
+from mechanisms.files.spreadsheet import NumberReader, Row, column_key, tidy
+from mechanisms.limits import MAX_NUMBER, check_size
+
+_OF_LINK = ("power_w", "rate_mbps", "interference_cost")
+_OF_RELAY = ("valuation", "battery", "processing_power_w", "bid")
+COLUMNS = ("relay", "destination", *_OF_LINK, *_OF_RELAY)
+
+
+def table_document(rows: Iterator[Row], separator: str, scenario: str) -> dict[str, Any]:
+    """The market file that says the same as these rows, of which the first is the header.
+
+    Relays and destinations are numbered in the order in which they first appear.
+    """
+    if scenario == "bs-utility":
+        raise InputError("a table fixes each link's power, so bs-utility needs a JSON market")
+    _, header = next(rows)
+    table = _Table(header, NumberReader(separator), one_power=scenario == "constant-power")
+    for number, cells in rows:
+        table.add(number, [tidy(cell) for cell in cells])
+    return {"format": FORMAT, "scenario": scenario, **table.finish()}
+
+
+class _Table:
+    def __init__(self, header: list[str], numbers: NumberReader, one_power: bool) -> None:
+        self.header = [tidy(cell) for cell in header]
+        self.position = _find_columns(self.header)
+        self.numbers, self.one_power = numbers, one_power
+        self.relays: dict[str, int] = {}
+        self.destinations: dict[str, int] = {}
+        self.first_rows: list[int] = []
+        self.facts: dict[tuple[str, str], tuple[float, int]] = {}  # (relay, column) -> value, row
+        self.links = array("d")  # row, relay, destination and _OF_LINK, for each link
+
+    def add(self, row: int, cells: list[str]) -> None:
+        if not any(cells) or cells == self.header:
+            return
+        if any(cells[len(self.header) :]):
+            raise InputError(
+                f"row {row}: more cells than the header has columns. "
+                "Decimal commas need quotes, or semicolons between the cells"
+            )
+        cells += [""] * (len(self.header) - len(cells))
+        relay, destination = cells[self.position["relay"]], cells[self.position["destination"]]
+        if not relay or not destination:
+            raise InputError(f"row {row}: the {'destination' if relay else 'relay'} has no name")
+        if relay not in self.relays or destination not in self.destinations:
+            if self.relays.setdefault(relay, len(self.relays)) == len(self.first_rows):
+                self.first_rows.append(row)
+            self.destinations.setdefault(destination, len(self.destinations))
+            check_size(len(self.relays), len(self.destinations))
+        link = [self._number(cells, row, column) for column in _OF_LINK]
+        if 0 < link.count(None) < len(link):
+            raise InputError(f"row {row}, {_OF_LINK[link.index(None)]}: the value is missing")
+        self.links.extend((row, self.relays[relay], self.destinations[destination]))
+        self.links.extend(math.nan if value is None else value for value in link)
+        for column in _OF_RELAY:
+            if column in self.position:
+                self._note(relay, column, self._number(cells, row, column), row)
+        if self.one_power:
+            self._note(relay, "power_w", link[0], row)
+
+    def finish(self) -> dict[str, Any]:
+        self.numbers.finish()
+        shape = len(self.relays), len(self.destinations)
+        check_size(*shape)
+        row, i, j, *values = np.frombuffer(self.links).reshape(-1, 6).T
+        link = i.astype(np.intp) * shape[1] + j.astype(np.intp)
+        if (counts := np.bincount(link)).max() > 1:
+            first, second = row[link == counts.argmax()][:2]
+            relay, destination = divmod(int(counts.argmax()), shape[1])
+            raise InputError(
+                f"row {second:.0f}: the link from {brief(list(self.relays)[relay])} to "
+                f"{brief(list(self.destinations)[destination])} is repeated from row {first:.0f}"
+            )
+        links = {}
+        for column, value in zip(_OF_LINK, values, strict=True):
+            table = np.full(shape, None)
+            table.flat[link[~np.isnan(value)]] = value[~np.isnan(value)]
+            links[column] = table.tolist()
+        secret = "valuation" if "valuation" in self.position else "battery"
+        given = self._column(secret, [None] * shape[0])
+        if None in given:
+            i = given.index(None)
+            name = brief(list(self.relays)[i])
+            raise InputError(f"row {self.first_rows[i]}: relay {name} has no {secret}")
+        truthful = given if secret == "valuation" else [b and 1 / b for b in given]
+        return {
+            "valuations" if secret == "valuation" else "batteries": given,
+            "bids": self._column("bid", truthful) if "bid" in self.position else None,
+            "processing_power_w": self._column("processing_power_w", [0.0] * shape[0]),
+            "relay_names": list(self.relays),
+            "destination_names": list(self.destinations),
+            "links": links,
+        }
+
+    def _column(self, column: str, defaults: list[Any]) -> list[Any]:
+        return [
+            self.facts.get((relay, column), (default,))[0]
+            for relay, default in zip(self.relays, defaults, strict=True)
+        ]
+
+    def _number(self, cells: list[str], row: int, column: str) -> float | None:
+        cell = cells[self.position[column]]
+        percent = column == "battery" and "%" in cell + self.header[self.position[column]]
+        value = self.numbers.read(cell.removesuffix("%").strip() if percent else cell, row, column)
+        if value is None:
+            return None
+        if percent:
+            value = float(f"{value / 100:.15g}")  # so that 57.1% is the same float as 0.571
+        if column == "battery" and value > 1:
+            raise InputError(f"row {row}, battery: {brief(cell)} is over full; write 0.8 or 80%")
+        if not 0 <= value <= MAX_NUMBER:
+            raise InputError(f"row {row}, {column}: {brief(cell)} is not from 0 to {MAX_NUMBER:g}")
+        return value
+
+    def _note(self, relay: str, column: str, value: float | None, row: int) -> None:
+        """Record what must be the same in all of a relay's rows that give it."""
+        if value is not None:
+            earlier, earlier_row = self.facts.setdefault((relay, column), (value, row))
+            if earlier != value:
+                reason = "; constant-power needs one" if column == "power_w" else ""
+                raise InputError(
+                    f"row {row}: relay {brief(relay)} has {column} {value}, "
+                    f"but {earlier} in row {earlier_row}{reason}"
+                )
+
+
+def _find_columns(header: list[str]) -> dict[str, int]:
+    known = {column_key(column): column for column in COLUMNS}
+    position: dict[str, int] = {}
+    others = []
+    for index, cell in enumerate(header):
+        key = column_key(cell)
+        if known.get(key) in position:
+            raise InputError(f"the column {known[key]} appears twice")
+        if key in known:
+            position[known[key]] = index
+        elif key not in ("", "index") and not key.startswith("unnamed"):  # pandas writes these
+            others.append(cell)
+    absent = [key for key, column in known.items() if column not in position]
+    for cell in others:
+        if near := get_close_matches(column_key(cell)[:100], absent, n=1, cutoff=0.75):
+            raise InputError(f"unknown column {brief(cell)}. Did you mean {known[near[0]]!r}?")
+    for column in ("relay", "destination", *_OF_LINK):
+        if column not in position:
+            raise InputError(f"the column {column} is missing")
+    if ("valuation" in position) == ("battery" in position):
+        raise InputError("give either a valuation column or a battery column")
+    if others:
+        warnings.warn(f"ignored the columns {brief(others)}", InputWarning, stacklevel=2)
+    return position

@@ -1,0 +1,201 @@
+"""What a mechanism sees (a Market) and what it returns (an Outcome)."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mechanisms.arrays import Bools, Floats, Ints, check_fields, checked, table_shape
+from mechanisms.errors import InputError, choose
+from mechanisms.limits import MAX_NUMBER, check_size
+from mechanisms.radio.channels import Radio
+
+SCENARIOS = ("constant-power", "constant-rate", "bs-utility")
+MAX_BID = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """R x D tables for links whose power is fixed. NaN, in all three, means no link."""
+
+    power_w: Floats
+    rate_mbps: Floats
+    interference_cost: Floats
+
+    def __post_init__(self) -> None:
+        shape = table_shape("power_w", self.power_w)
+        check_size(*shape)
+        check_fields(self, gaps=True, power_w=shape, rate_mbps=shape, interference_cost=shape)
+        missing = np.isnan(self.power_w)
+        for name in ("rate_mbps", "interference_cost"):
+            differs = np.isnan(getattr(self, name)) != missing
+            if differs.any():
+                i, j = np.argwhere(differs)[0]
+                raise InputError(f"{name}[{i}][{j}]: a missing link must be null in all 3 tables")
+
+    def tables(self) -> tuple[Floats, Floats, Floats]:
+        return self.power_w, self.rate_mbps, self.interference_cost
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The result of an auction, one entry a relay. A loser's destination is −1.
+
+    `indispensable` flags the relays without which fewer destinations would be served.
+    """
+
+    destination: Ints
+    payment: Floats
+    power_w: Floats
+    indispensable: Bools | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Everything public about one auction: the links and the base station's rules.
+
+    Give `links` or `radio`. With a radio, `links` is derived, except in `bs-utility`, where
+    the power depends on the bid and `links` stays None.
+    """
+
+    scenario: str
+    revenue_per_mbps: float
+    links: Links | None = None
+    radio: Radio | None = None
+    processing_power_w: Floats = field(default_factory=lambda: np.zeros(0))
+    interference_limit: float = math.inf
+    max_power_w: float = math.inf
+    max_bid: float = MAX_BID
+
+    def __post_init__(self) -> None:
+        choose("scenario", self.scenario, SCENARIOS)
+        if self.scenario == "bs-utility":
+            if self.radio is None or self.links is not None:
+                raise InputError("bs-utility chooses the powers, so it needs radio, not links")
+            if not math.isfinite(self.max_power_w):
+                raise InputError("max_power_w: missing; bs-utility needs it")
+        elif self.radio is not None:
+            object.__setattr__(self, "links", _fixed_links(self.radio, self.scenario))
+        elif self.links is None:
+            raise InputError("give links or radio")
+        elif self.scenario == "constant-power":
+            _check_one_power_a_relay(self.links.power_w)
+        if np.size(self.processing_power_w) == 0:
+            object.__setattr__(self, "processing_power_w", np.zeros(self.relays))
+        check_fields(self, processing_power_w=(self.relays,))
+        for name in ("revenue_per_mbps", "interference_limit", "max_power_w", "max_bid"):
+            if not getattr(self, name) >= 0:
+                raise InputError(f"{name}: {getattr(self, name)} is not a number from 0 up")
+        if not 0 < self.max_bid <= 2 * MAX_NUMBER:
+            raise InputError(f"max_bid: must be above 0 and finite, not {self.max_bid}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self)}
+
+    @cached_property
+    def linked(self) -> Bools:
+        """R x D: which links exist, whatever they cost."""
+        if self.links is not None:
+            return ~np.isnan(self.links.power_w)
+        assert self.radio is not None
+        return self.radio.linked
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """Tables that the built-in auctions derive from this market once and reuse."""
+        return {}
+
+    @property
+    def relays(self) -> int:
+        return self.linked.shape[0]
+
+    @property
+    def destinations(self) -> int:
+        return self.linked.shape[1]
+
+    def check_bids(self, bids: Any, name: str = "bids") -> Floats:
+        """`bids` as a read-only array, one a relay, each from 0 to max_bid."""
+        array = checked(name, bids, (self.relays,))
+        if array.max() > self.max_bid:
+            i = array.argmax()
+            raise InputError(f"{name}[{i}]: {array[i]:g} is above max_bid, {self.max_bid:g}")
+        return array
+
+    def energy_w(self, outcome: Outcome) -> Floats:
+        """What each relay spends: transmit plus processing power, or 0 for a loser."""
+        return np.where(outcome.destination >= 0, outcome.power_w + self.processing_power_w, 0.0)
+
+    def utility(self, outcome: Outcome, valuations: Floats) -> Floats:
+        """Each relay's payment less its true cost."""
+        return outcome.payment - valuations * self.energy_w(outcome)
+
+    def service(self, outcome: Outcome) -> tuple[Floats, Floats]:
+        """The rate that each relay delivers, and the interference cost that it causes."""
+        (i,) = np.nonzero(outcome.destination >= 0)
+        j = outcome.destination[i]
+        rate, cost = np.zeros((2, self.relays))
+        if self.links is not None:
+            rate[i], cost[i] = self.links.rate_mbps[i, j], self.links.interference_cost[i, j]
+        elif self.radio is not None:
+            rate[i] = self.radio.rate_mbps(outcome.power_w[i], i, j)
+            cost[i] = self.radio.interference_cost(outcome.power_w[i], i, j)
+        return rate, cost
+
+    def bs_utility(self, outcome: Outcome) -> float:
+        """Σ a·Γ − payment − C."""
+        rate, cost = self.service(outcome)
+        return float((self.revenue_per_mbps * rate - outcome.payment - cost).sum())
+
+    def without(self, absent: Bools) -> Self:
+        """The same market, in which the `absent` relays have no links."""
+        if not absent.any():
+            return self
+        gap = np.where(absent, np.nan, 0)[:, None]
+        if self.radio is not None:
+            radio = replace(self.radio, sinr_per_watt=self.radio.sinr_per_watt + gap)
+            return replace(self, radio=radio)
+        assert self.links is not None
+        return replace(self, links=Links(*(table + gap for table in self.links.tables())))
+
+    def subset(self, relays: Ints, destinations: Ints) -> Self:
+        """The market of only these relays and destinations."""
+        processing = self.processing_power_w[relays]
+        if self.radio is not None:
+            radio = self.radio.subset(relays, destinations)
+            return replace(self, radio=radio, processing_power_w=processing)
+        assert self.links is not None
+        links = Links(*(table[np.ix_(relays, destinations)] for table in self.links.tables()))
+        return replace(self, links=links, processing_power_w=processing)
+
+
+def _fixed_links(radio: Radio, scenario: str) -> Links:
+    relays, destinations = radio.linked.shape
+    i, j = np.arange(relays)[:, None], np.arange(destinations)
+    if scenario == "constant-power":
+        if radio.power_w is None:
+            raise InputError("radio.power_w: missing; constant-power needs it")
+        power = np.where(radio.linked, radio.power_w, np.nan)
+        rate = radio.rate_mbps(power, i, j)
+    else:
+        if radio.requested_rate_mbps is None:
+            raise InputError("radio.requested_rate_mbps: missing; constant-rate needs it")
+        power = radio.least_power_w(radio.requested_rate_mbps, i, j)
+        reached = radio.linked & (power <= MAX_NUMBER)
+        power = np.where(reached, power, np.nan)
+        rate = np.where(reached, radio.requested_rate_mbps, np.nan)
+    tables = power, rate, radio.interference_cost(power, i, j)
+    for table in tables:
+        table.flags.writeable = False  # nobody else holds them, so Links need not copy
+    return Links(*tables)
+
+
+def _check_one_power_a_relay(power_w: Floats) -> None:
+    low, high = np.fmin.reduce(power_w, axis=1), np.fmax.reduce(power_w, axis=1)
+    if (low < high).any():
+        i = np.argmax(low < high)
+        raise InputError(
+            f"links.power_w[{i}]: at constant power a relay's powers must be equal, "
+            f"but it has {low[i]} and {high[i]}"
+        )

@@ -1,0 +1,159 @@
+"""Loading a mechanism, a strategy or a rule from its name.
+
+A name is `built-in`, `entry-point`, `file.py:Class` or `package.module:Class`, followed by any
+`:key=value` parameters.
+"""
+
+import hashlib
+import importlib
+import inspect
+import re
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from mechanisms.errors import PLUGIN_FAULTS, InputError, blame, brief, unknown
+from mechanisms.files.text import read_text
+
+_FILE = re.compile(r"(.+?\.py)(?::(.*))?", re.DOTALL)
+_MODULE_PREFIX = "relaybid_plugin_"
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A loaded object, with the label under which results show it."""
+
+    label: str
+    value: Any
+    built_in: bool = False
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One sort of plug-in: instances of `base`, or functions if `base` is None."""
+
+    noun: str
+    base: type | None
+    built_in: Mapping[str, Callable[..., Any]]
+    entry_points: str
+
+    def installed(self) -> list[str]:
+        """The names that other distributions offer."""
+        return sorted(entry_points(group=self.entry_points).names)
+
+    def load(self, spec: object, folder: Path = Path()) -> Plugin:
+        """Load a name, or accept an object. A relative file is looked for in `folder`."""
+        if isinstance(spec, Plugin):
+            return spec
+        if not isinstance(spec, str):
+            value = self._build(spec, {}, _label(spec))
+            return Plugin(_label(value), value)
+        target, parameters = self._find(spec, folder)
+        value = self._build(target, _parse(parameters), spec)
+        return Plugin(spec, value, built_in=target in self.built_in.values())
+
+    def _find(self, spec: str, folder: Path) -> tuple[Any, str]:
+        name, _, rest = spec.partition(":")
+        if name in self.built_in:
+            return self.built_in[name], rest
+        if file := _FILE.fullmatch(spec):
+            name, rest = file[1], file[2] or ""
+            path = folder / Path(name).expanduser()
+            module = module_from(read_text(path), str(path))
+        elif name in self.installed():
+            return _run(spec, entry_points(group=self.entry_points)[name].load), rest
+        elif rest.partition(":")[0].isidentifier():
+            module = _run(f"importing {name}", partial(importlib.import_module, name))
+        else:
+            raise unknown(self.noun, name, [*self.built_in, *self.installed()])
+        attribute, _, rest = rest.partition(":")
+        if not hasattr(module, attribute):
+            own = [k for k, v in vars(module).items() if inspect.getmodule(v) is module]
+            if not attribute:
+                raise InputError(f"name the {self.noun}, as in {name}:{(own or ['Name'])[-1]}")
+            raise InputError(f"{name}: {unknown(self.noun, attribute, own)}")
+        return getattr(module, attribute), rest
+
+    def _build(self, target: Any, parameters: dict[str, Any], label: str) -> Any:
+        culprit = f"{self.noun} {label}"
+        if self.base is not None and isinstance(target, self.base) and not parameters:
+            return target
+        is_class = inspect.isclass(target) and issubclass(target, self.base or ())
+        if not (is_class if self.base else callable(target)):
+            expected = f"a {self.base.__name__}" if self.base else "a function"
+            raise InputError(f"{culprit} is not {expected}")
+        accepted = inspect.signature(target).parameters if parameters else {}
+        if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
+            for key in parameters:
+                if key not in accepted:
+                    raise InputError(f"{culprit}: {unknown('parameter', key, accepted)}")
+        if self.base is None:
+            return partial(target, **parameters) if parameters else target
+        return _run(culprit, partial(target, **parameters))
+
+
+def module_from(source: str, path: str) -> ModuleType:
+    """Run a plug-in's source as a module, once. Its name follows from the source alone."""
+    name = _MODULE_PREFIX + hashlib.sha256(source.encode()).hexdigest()[:16]
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        vars(module).update(__file__=path, __source__=source)
+        try:
+            _run(path, lambda: exec(compile(source, path, "exec"), vars(module)))
+        except InputError:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def loaded_sources() -> dict[str, tuple[str, str]]:
+    """For each plug-in module here, the arguments with which `module_from` rebuilds it."""
+    return {
+        name: (vars(module)["__source__"], vars(module)["__file__"])
+        for name, module in list(sys.modules.items())
+        if name.startswith(_MODULE_PREFIX)
+    }
+
+
+def _run(culprit: str, call: Callable[[], Any]) -> Any:
+    try:
+        return call()
+    except PLUGIN_FAULTS as error:
+        raise blame(culprit, error) from error
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """`a=1:b=x` or `a=1,b=x` as keyword arguments: numbers, true, false, none, else text."""
+    parameters: dict[str, Any] = {}
+    for item in re.split(r"[:,](?=\s*\w+\s*=)", text) if text else ():
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or key in parameters:
+            raise InputError(f"write each parameter once, as key=value; found {brief(item)}")
+        parameters[key] = _value(value)
+    return parameters
+
+
+def _value(text: str) -> Any:
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+
+
+def _label(value: object) -> str:
+    """An object's name, and those of its plain attributes that its constructor takes."""
+    if hasattr(value, "__name__"):
+        return str(value.__name__)
+    if isinstance(value, int | float | list | dict | None):
+        return brief(value)
+    name = getattr(value, "name", None)
+    settings = {k: getattr(value, k, None) for k in inspect.signature(type(value)).parameters}
+    plain = (f":{k}={v}" for k, v in settings.items() if isinstance(v, int | float | str))
+    return (name if isinstance(name, str) else type(value).__name__) + "".join(plain)

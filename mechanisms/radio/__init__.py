@@ -1,0 +1,1 @@
+"""The radio model: rates, interference, powers and simulated cells."""

@@ -1,0 +1,153 @@
+"""The simulated cell: a hexagon around the base station, with path loss, shadowing and fading."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, Field, model_validator
+
+from mechanisms.arrays import Floats
+from mechanisms.errors import InputError, choose
+from mechanisms.limits import MAX_NUMBER, check_size
+from mechanisms.market import MAX_BID, Market
+from mechanisms.radio.channels import SCHEMES, SELECTION_THRESHOLD, Radio
+from mechanisms.radio.interference import (
+    INTERFERENCE_MODELS,
+    LinearInterference,
+    UplinkInterference,
+)
+from mechanisms.schema import Schema
+
+Points = NDArray[np.complex128]  # x + iy in metres, with the base station at 0
+CORNERS = np.exp(1j * np.pi / 3 * np.arange(7))  # of a unit hexagon; the first comes again last
+
+Scheme = Annotated[str, AfterValidator(lambda name: choose("scheme", name, SCHEMES))]
+Model = Annotated[str, AfterValidator(lambda name: choose("model", name, INTERFERENCE_MODELS))]
+Amount = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
+Positive = Annotated[float, Field(gt=0, le=MAX_NUMBER)]
+
+
+class CellSettings(Schema):
+    """How cells are drawn. Defaults are the paper's, except those marked (ours)."""
+
+    scheme: Scheme = Field("decode-and-forward", description=f"{', '.join(SCHEMES)} (ours).")
+    relays: int = Field(50, ge=1, description="Relays in a cell (ours).")
+    destinations: int = Field(10, ge=1, description="Destinations in a cell.")
+    revenue_per_mbps: Amount = Field(0.25, description="What the BS earns for 1 Mbps, a.")
+    interference_limit: Amount = Field(2.5, description="Most interference cost on a link, C_T.")
+    max_power_w: Positive = Field(10**2.4 / 1000, description="Most relay power, P_max (24 dBm).")
+    max_bid: Positive = Field(MAX_BID, description="Highest bid allowed (ours).")
+    power_w: Amount = Field(0.25, description="Relay power at constant power, P.")
+    requested_rate_mbps: Positive | None = Field(
+        None, description="One requested rate for all; else uniform on 5 to 15 (ours)."
+    )
+    interference: Model = Field("uplink", description="Interference cost: uplink or linear.")
+    cost_per_mbps: Amount | None = Field(
+        None, description="Uplink cost of 1 Mbps lost, c; else half of the revenue."
+    )
+    cost_per_watt: Amount = Field(5.0, description="Linear interference cost of 1 W (ours).")
+    radius_m: Positive = Field(300.0, description="From the BS to a corner of the hexagon.")
+    bandwidth_mhz: Positive = Field(10.0, description="Bandwidth of a channel, W.")
+    noise_dbm_per_hz: float = Field(-174.0, ge=-300, le=0, description="Noise density.")
+    path_loss_exponent: float = Field(3.3, ge=0, le=10, description="Path loss exponent.")
+    reference_loss_db: float = Field(38.0, ge=0, le=300, description="Loss at 1 m, L0 (ours).")
+    shadowing_db: float = Field(8.0, ge=0, le=30, description="Standard deviation of shadowing.")
+    source_power_w: Amount = Field(4.0, description="Power of the BS, P_s.")
+    uplink_power_w: Amount = Field(0.25, description="Power of an uplink user, P_u (ours).")
+    processing_w_per_mbps: Amount = Field(0.001, description="Processing power, k (ours).")
+    selection_threshold: Amount = Field(
+        SELECTION_THRESHOLD, description="Least first-hop SINR under selection (ours)."
+    )
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        check_size(int(np.max(self.relays, initial=1)), self.destinations)
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """Where everyone stands, and the gain of every link.
+
+    Gains are flat, in this order: BS to destination, uplink user to destination, uplink user
+    to BS, BS to relay, relay to destination.
+    """
+
+    settings: CellSettings
+    relay_positions: Points
+    destination_positions: Points
+    requested_rate_mbps: Floats
+    slow_gain: Floats
+    fading: Floats
+
+    def refaded(self, rng: np.random.Generator) -> Self:
+        """The same positions and shadowing under new Rayleigh fading."""
+        return replace(self, fading=rng.standard_exponential(self.fading.size))
+
+    def market(self, scenario: str) -> Market:
+        """The market that this cell poses in a scenario."""
+        s, count = self.settings, self.settings.destinations
+        if scenario == "constant-power" and s.power_w > s.max_power_w:
+            raise InputError(f"power_w {s.power_w:g} is above max_power_w {s.max_power_w:g}")
+        noise_w = 10 ** (s.noise_dbm_per_hz / 10 - 3) * s.bandwidth_mhz * 1e6
+        gain = self.slow_gain * self.fading / noise_w
+        direct, user_destination, user_bs = gain[: 3 * count].reshape(3, count)
+        first_hop, second_hop = gain[3 * count :][: s.relays], gain[3 * count + s.relays :]
+        disturbance = 1 + s.uplink_power_w * user_destination
+        interference: LinearInterference | UplinkInterference
+        if s.interference == "linear":
+            interference = LinearInterference(np.full(s.relays, s.cost_per_watt))
+        else:
+            cost = s.revenue_per_mbps / 2 if s.cost_per_mbps is None else s.cost_per_mbps
+            interference = UplinkInterference(cost, s.uplink_power_w * user_bs, first_hop)
+        radio = Radio(
+            scheme=s.scheme,
+            bandwidth_mhz=s.bandwidth_mhz,
+            sinr_source_relay=s.source_power_w * first_hop,
+            sinr_source_destination=s.source_power_w * direct / disturbance,
+            sinr_per_watt=second_hop.reshape(s.relays, count) / disturbance,
+            interference=interference,
+            selection_threshold=s.selection_threshold,
+            power_w=s.power_w if scenario == "constant-power" else None,
+            requested_rate_mbps=self.requested_rate_mbps if scenario == "constant-rate" else None,
+        )
+        received_mbps = radio.mbps_per_nat * np.log1p(radio.sinr_source_relay)
+        return Market(
+            scenario=scenario,
+            revenue_per_mbps=s.revenue_per_mbps,
+            radio=radio,
+            processing_power_w=s.processing_w_per_mbps * received_mbps,
+            interference_limit=s.interference_limit,
+            max_power_w=s.max_power_w,
+            max_bid=s.max_bid,
+        )
+
+
+def draw_cell(settings: CellSettings, rng: np.random.Generator) -> Cell:
+    """Place relays, destinations and one uplink user a destination uniformly in the hexagon."""
+    s, count = settings, settings.destinations
+    requested = rng.uniform(5, 15, count)
+    if s.requested_rate_mbps is not None:
+        requested[:] = s.requested_rate_mbps
+    points = s.radius_m * _in_hexagon(2 * count + s.relays, rng)
+    destinations, users, relays = points[:count], points[count : 2 * count], points[2 * count :]
+    second_hops = (relays[:, None] - destinations).ravel()
+    metres = np.abs(
+        np.concatenate([destinations, users - destinations, users, relays, second_hops])
+    )
+    decibels = s.shadowing_db * rng.standard_normal(metres.size) - s.reference_loss_db
+    slow_gain = np.exp(
+        decibels * (math.log(10) / 10) - s.path_loss_exponent * np.log(np.maximum(metres, 1))
+    )
+    return Cell(
+        s, relays, destinations, requested, slow_gain, rng.standard_exponential(metres.size)
+    )
+
+
+def _in_hexagon(count: int, rng: np.random.Generator) -> Points:
+    """A hexagon is three rhombi, each spanned by two corners 120 degrees apart."""
+    rhombus, u, v = rng.random((count, 3)).T
+    corner = 2 * (3 * rhombus).astype(np.intp)
+    return u * CORNERS[corner] + v * CORNERS[corner + 2]

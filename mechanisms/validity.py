@@ -1,0 +1,46 @@
+"""The check on what a user's mechanism returns."""
+
+import numpy as np
+
+from mechanisms.arrays import Bools
+from mechanisms.errors import InputError, brief
+from mechanisms.market import Market, Outcome
+
+
+def valid_outcome(market: Market, outcome: object) -> Outcome:
+    """A copy of the outcome in proper arrays, if the market could carry it out."""
+    if not isinstance(outcome, Outcome):
+        raise InputError(f"clear returned {brief(outcome)}, not an Outcome")
+    arrays = []
+    for name in ("destination", "payment", "power_w"):
+        array = np.array(getattr(outcome, name))
+        if array.shape != (market.relays,) or array.dtype.kind not in "iuf":
+            raise InputError(f"invalid outcome: {name} must be {market.relays} numbers")
+        _refuse(~np.isfinite(array), f"has a {name} that is not finite")
+        arrays.append(array)
+    named, payment, power = arrays
+    outside = (named < -1) | (named >= market.destinations) | (named % 1 != 0)
+    _refuse(outside, "serves a destination that does not exist")
+    destination = named.astype(np.intp)
+    won, everyone = destination >= 0, np.arange(market.relays)
+    servers = np.bincount(destination[won], minlength=1)
+    if servers.max() > 1:
+        raise InputError(f"invalid outcome: destination {servers.argmax()} is served twice")
+    _refuse(won & ~market.linked[everyone, destination], "serves over a link that does not exist")
+    too_much = power > market.max_power_w * (1 + 1e-9)
+    _refuse(won & ((power < 0) | too_much), "sends at a power outside 0 to max_power_w")
+    if market.links is not None:
+        fixed = market.links.power_w[everyone, destination]
+        _refuse(won & (np.abs(power - fixed) > 1e-6 * fixed), "does not send at its link's power")
+    flags = outcome.indispensable
+    return Outcome(
+        destination,
+        payment.astype(float),
+        power.astype(float),
+        None if flags is None else np.array(flags, dtype=bool),
+    )
+
+
+def _refuse(faulty: Bools, fault: str) -> None:
+    if faulty.any():
+        raise InputError(f"invalid outcome: relay {faulty.argmax()} {fault}")

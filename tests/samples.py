@@ -1,0 +1,84 @@
+"""Seeded small markets, and the example files."""
+
+import json
+import random
+from pathlib import Path
+
+from mechanisms import read_market
+from mechanisms.files.json_market import from_document
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+SCHEMES = ["normal", "amplify-and-forward", "decode-and-forward", "selection"]
+
+
+def example_path(name):
+    return EXAMPLES / "markets" / f"{name}.json"
+
+
+def example(name):
+    return read_market(example_path(name))
+
+
+def example_document(name):
+    return json.loads(example_path(name).read_text())
+
+
+def small_market(scenario, seed):
+    """A market file's object and its case, rich in ties, gaps, zeros and dead relays."""
+    rng = random.Random(f"{scenario} {seed}")
+    relays, destinations = rng.randint(1, 5), rng.randint(1, 3)
+    doc = {"format": 1, "scenario": scenario, "revenue_per_mbps": 0.25}
+    if rng.random() < 0.5:
+        doc["batteries"] = rng.choices([0, 0.1, 0.2, 0.25, 0.5, 0.5, 1, 1], k=relays)
+    else:
+        doc["valuations"] = rng.choices([0, 1, 1, 2, 2, 3.7, 5, 10], k=relays)
+    if rng.random() < 0.5:
+        doc["processing_power_w"] = rng.choices([0, 0.01, 0.05], k=relays)
+    if rng.random() < 0.7:
+        doc["interference_limit"] = rng.choice([1, 2.5])
+    if scenario == "bs-utility":
+        doc |= {"max_power_w": 0.25, "radio": small_radio(rng, relays, destinations)}
+    else:
+        if rng.random() < 0.3:
+            doc["max_power_w"] = 0.2
+        doc["links"] = _small_links(rng, scenario, relays, destinations)
+    return doc, from_document(doc)
+
+
+def _small_links(rng, scenario, relays, destinations):
+    powers, gaps = [0, 0.05, 0.1, 0.1, 0.15, 0.2, 0.25], rng.choice([0, 0, 0.2, 0.5])
+    own, requested = rng.choices(powers, k=relays), rng.choices([5, 10, 20], k=destinations)
+
+    def link(i, j):
+        if rng.random() < gaps:
+            return None, None, None
+        cost = rng.choice([0, 0.5, 1, 1, 3])
+        if scenario == "constant-power":
+            return own[i], rng.choice([0, 1, 5, 5, 10, 10, 20, 30]), cost
+        return rng.choice(powers), requested[j], cost
+
+    links = [[link(i, j) for j in range(destinations)] for i in range(relays)]
+    keys = "power_w", "rate_mbps", "interference_cost"
+    return {key: [[cell[k] for cell in row] for row in links] for k, key in enumerate(keys)}
+
+
+def small_radio(rng, relays, destinations):
+    def spread(count, low, high):
+        return [10 ** rng.uniform(low, high) for _ in range(count)]
+
+    uplink = {
+        "model": "uplink",
+        "cost_per_mbps": 0.125,
+        "uplink_snr": spread(destinations, -1, 5),
+        "relay_inr_per_watt": spread(relays, -1, 6),
+    }
+    linear = {"model": "linear", "cost_per_watt": spread(relays, -1, 1.5)}
+    return {
+        "scheme": rng.choice(SCHEMES),
+        "bandwidth_mhz": 10,
+        "sinr_source_relay": spread(relays, 0, 6),
+        "sinr_source_destination": spread(destinations, -2, 2),
+        "sinr_per_watt": [spread(destinations, -1, 6) for _ in range(relays)],
+        "interference": rng.choice([uplink, uplink, linear]),
+    }
