@@ -6,17 +6,14 @@ from mechanisms.errors import InputError
 from mechanisms.files.markets import read_market, write_market
 from mechanisms.market import Links, Market, Outcome
 from mechanisms.mechanism import Mechanism
-from mechanisms.radio.cell import CellSettings, draw_cell
 
 __all__ = [
     "Case",
-    "CellSettings",
     "InputError",
     "Links",
     "Market",
     "Mechanism",
     "Outcome",
-    "draw_cell",
     "get_mechanism",
     "read_market",
     "write_market",

@@ -9,6 +9,7 @@ import numpy as np
 from mechanisms.arrays import Bools, Floats, checked
 from mechanisms.errors import InputError
 from mechanisms.market import MAX_BID, Market
+from mechanisms.radio.cell import Cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,8 @@ class Case:
     bids: Floats
     relay_names: tuple[str, ...] | None = None
     destination_names: tuple[str, ...] | None = None
+    #: The simulated cell behind the market, if there is one.
+    cell: Cell | None = None
 
     @classmethod
     def of(

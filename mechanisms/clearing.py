@@ -91,18 +91,15 @@ class Clearing(WhatIf):
         if self.rules.payment == "best-matching":
             assert rate is not None
             winnable = offers.weight - menu < self.rounding(menu)
-            price = np.maximum(
-                price,
-                (np.where(winnable, menu, np.nan) * rate).max(axis=1, where=winnable, initial=0),
-            )
+            price = np.fmax(price, np.fmax.reduce(np.where(winnable, menu, np.nan) * rate, axis=1))
         return np.maximum(price, asked), power
 
     def _payoffs(self, relays: Ints, bids: Floats) -> Payoffs:
-        payoffs = Payoffs(*np.zeros((2, len(relays))))
+        payoffs = Payoffs.of_losers(len(relays))
         step = max(_BATCH // self.market.destinations, 1)
         for start in range(0, len(relays), step):
             part = slice(start, start + step)
-            payoffs.payment[part], payoffs.energy_w[part] = self._read(relays[part], bids[part])
+            payoffs.put(part, self._read(relays[part], bids[part]))
         return payoffs
 
     def _read(self, relays: Ints, bids: Floats) -> Payoffs:
@@ -120,9 +117,9 @@ class Clearing(WhatIf):
         (won,) = np.nonzero(forced | (best > -slack) | (best == 0))
 
         offers = Offers(offers.weight[won], offers.power_w[won])
-        payment, energy = np.zeros((2, len(relays)))
-        payment[won], power = self._settle(relays[won], bids[won], offers, menu[won], choice[won])
-        energy[won] = power + self.market.processing_power_w[relays[won]]
+        payoffs = Payoffs.of_losers(len(relays))
+        payment, power = self._settle(relays[won], bids[won], offers, menu[won], choice[won])
+        payoffs.put(won, (payment, power + self.market.processing_power_w[relays[won]], True))
 
         rivals = margin[won] >= (best - slack)[won, None]
         differs = offers.power_w != power[:, None]
@@ -133,5 +130,5 @@ class Clearing(WhatIf):
         doubtful[np.nonzero(rivals & differs)[0]] = True
         if doubtful.any():
             tied = won[doubtful]
-            payment[tied], energy[tied] = super()._payoffs(relays[tied], bids[tied])
-        return Payoffs(payment, energy)
+            payoffs.put(tied, super()._payoffs(relays[tied], bids[tied]))
+        return payoffs

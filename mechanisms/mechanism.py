@@ -1,13 +1,13 @@
 """The interface of a mechanism, and "what if" questions answered by clearing again."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints
+from mechanisms.arrays import Bools, Floats, Ints
 from mechanisms.errors import PLUGIN_FAULTS, InputError, blame
 from mechanisms.market import SCENARIOS, Market, Outcome
 from mechanisms.validity import valid_outcome
@@ -40,6 +40,15 @@ class Payoffs(NamedTuple):
 
     payment: Floats
     energy_w: Floats
+    won: Bools
+
+    @classmethod
+    def of_losers(cls, count: int) -> "Payoffs":
+        return cls(np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool))
+
+    def put(self, where: Any, payoffs: Iterable[Any]) -> None:
+        for column, values in zip(self, payoffs, strict=True):
+            column[where] = values
 
     def utility(self, valuations: Floats | float) -> Floats:
         return self.payment - valuations * self.energy_w
@@ -85,8 +94,9 @@ class WhatIf:
             raise blame(culprit, error) from error
 
     def _payoffs(self, relays: Ints, bids: Floats) -> Payoffs:
-        payment, energy = np.zeros((2, len(relays)))
+        payoffs = Payoffs.of_losers(len(relays))
         for n, (i, bid) in enumerate(zip(relays.tolist(), bids.tolist(), strict=True)):
             outcome = self.outcome_if(i, bid)
-            payment[n], energy[n] = outcome.payment[i], self.market.energy_w(outcome)[i]
-        return Payoffs(payment, energy)
+            energy = self.market.energy_w(outcome)[i]
+            payoffs.put(n, (outcome.payment[i], energy, outcome.destination[i] >= 0))
+        return payoffs

@@ -9,6 +9,7 @@ import importlib
 import inspect
 import re
 import sys
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +23,7 @@ from mechanisms.files.text import read_text
 
 _FILE = re.compile(r"(.+?\.py)(?::(.*))?", re.DOTALL)
 _MODULE_PREFIX = "relaybid_plugin_"
+_LOADING = threading.RLock()  # the threads of a Dask worker load the same file at once
 
 
 @dataclass(frozen=True)
@@ -46,24 +48,24 @@ class Kind:
         """The names that other distributions offer."""
         return sorted(entry_points(group=self.entry_points).names)
 
-    def load(self, spec: object, folder: Path = Path()) -> Plugin:
-        """Load a name, or accept an object. A relative file is looked for in `folder`."""
+    def load(self, spec: object) -> Plugin:
+        """Load a name, or accept an object."""
         if isinstance(spec, Plugin):
             return spec
         if not isinstance(spec, str):
             value = self._build(spec, {}, _label(spec))
             return Plugin(_label(value), value)
-        target, parameters = self._find(spec, folder)
+        target, parameters = self._find(spec)
         value = self._build(target, _parse(parameters), spec)
         return Plugin(spec, value, built_in=target in self.built_in.values())
 
-    def _find(self, spec: str, folder: Path) -> tuple[Any, str]:
+    def _find(self, spec: str) -> tuple[Any, str]:
         name, _, rest = spec.partition(":")
         if name in self.built_in:
             return self.built_in[name], rest
         if file := _FILE.fullmatch(spec):
             name, rest = file[1], file[2] or ""
-            path = folder / Path(name).expanduser()
+            path = Path(name).expanduser()
             module = module_from(read_text(path), str(path))
         elif name in self.installed():
             return _run(spec, entry_points(group=self.entry_points)[name].load), rest
@@ -100,15 +102,16 @@ class Kind:
 def module_from(source: str, path: str) -> ModuleType:
     """Run a plug-in's source as a module, once. Its name follows from the source alone."""
     name = _MODULE_PREFIX + hashlib.sha256(source.encode()).hexdigest()[:16]
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        vars(module).update(__file__=path, __source__=source)
-        try:
-            _run(path, lambda: exec(compile(source, path, "exec"), vars(module)))
-        except InputError:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+    with _LOADING:
+        if name not in sys.modules:
+            module = sys.modules[name] = ModuleType(name)
+            vars(module).update(__file__=path, __source__=source)
+            try:
+                _run(path, lambda: exec(compile(source, path, "exec"), vars(module)))
+            except InputError:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
 
 
 def loaded_sources() -> dict[str, tuple[str, str]]:

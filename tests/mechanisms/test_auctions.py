@@ -10,9 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mechanisms import CellSettings, InputError, Links, Market, draw_cell, get_mechanism
+from mechanisms import InputError, Links, Market, get_mechanism
 from mechanisms.auctions import Vcg
 from mechanisms.mechanism import WhatIf
+from mechanisms.radio.cell import CellSettings, draw_cell
 from tests import enumeration
 from tests.samples import SCHEMES, example, small_market
 

@@ -3,8 +3,9 @@ import random
 import numpy as np
 import pytest
 
-from mechanisms import CellSettings, InputError, draw_cell
+from mechanisms import InputError
 from mechanisms.files.json_market import from_document
+from mechanisms.radio.cell import CellSettings, draw_cell
 from mechanisms.radio.power import best_power_w
 from tests import enumeration
 from tests.samples import small_radio

@@ -1,0 +1,105 @@
+"""Where batteries come from, and how a battery sets a valuation."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, PlainValidator
+
+from agents.streams import CELL, Seed, stream
+from mechanisms.arrays import Floats
+from mechanisms.case import Case
+from mechanisms.errors import PLUGIN_FAULTS, InputError, blame, brief
+from mechanisms.plugins import Kind, Plugin
+from mechanisms.radio.cell import CellSettings, draw_cell
+from mechanisms.schema import Schema
+
+
+def reciprocal(battery: Any) -> Any:
+    """1 / battery, as in the paper."""
+    return 1 / battery
+
+
+def linear(battery: Any) -> Any:
+    """1 − battery."""
+    return 1 - battery
+
+
+def levels(rng: np.random.Generator, count: int) -> Floats:
+    """Uniform on 0.1, 0.2, ..., 1, as in the paper."""
+    return rng.integers(1, 11, count) / 10
+
+
+def uniform(rng: np.random.Generator, count: int) -> Floats:
+    """Uniform on (0, 1]."""
+    return 1 - rng.random(count)
+
+
+VALUATIONS = Kind(
+    "valuation rule", None, {"reciprocal": reciprocal, "linear": linear}, "relaybid.valuations"
+)
+DISTRIBUTIONS = Kind(
+    "battery distribution", None, {"levels": levels, "uniform": uniform}, "relaybid.batteries"
+)
+
+
+class BatterySettings(Schema):
+    """The relays' private side."""
+
+    valuation: Annotated[Plugin, PlainValidator(VALUATIONS.load)] = Field(
+        VALUATIONS.load("reciprocal"),
+        description="From battery to valuation: reciprocal, linear or file.py:function.",
+    )
+    battery_distribution: Annotated[Plugin, PlainValidator(DISTRIBUTIONS.load)] = Field(
+        DISTRIBUTIONS.load("levels"),
+        description="How batteries are drawn: levels, uniform or file.py:function.",
+    )
+
+    def draw_batteries(self, rng: np.random.Generator, count: int) -> Floats:
+        culprit = f"battery distribution {self.battery_distribution.label}"
+        try:
+            drawn = np.array(self.battery_distribution.value(rng, count), dtype=float)
+        except PLUGIN_FAULTS as error:
+            raise blame(culprit, error) from error
+        if drawn.shape != (count,) or not (drawn.min() >= 0 and drawn.max() <= 1):
+            raise InputError(f"{culprit} must return {count} numbers from 0 to 1")
+        return drawn
+
+    def valuation_at(self, battery: float) -> float:
+        """The valuation of a relay with this battery; 0 for a dead one."""
+        if not battery:
+            return 0.0
+        return _checked_call(self.valuation.value, battery, self.valuation.label)
+
+
+class CaseSettings(BatterySettings, CellSettings):
+    """Everything that decides a simulated cell and its relays."""
+
+    def draw(self, scenario: str, seed: Seed) -> Case:
+        """A cell with truthful relays. A seed gives the same cell in every scenario and scheme."""
+        rng = stream(seed, CELL)
+        cell = draw_cell(self, rng)
+        market, batteries = cell.market(scenario), self.draw_batteries(rng, self.relays)
+        if self.valuation.built_in and batteries.all():
+            valuations = self.valuation.value(batteries)
+        else:
+            valuations = [self.valuation_at(battery) for battery in batteries.tolist()]
+        valuations = market.check_bids(valuations, "drawn valuations")
+        return Case(market, valuations, batteries, valuations, cell=cell)
+
+
+def draw_case(scenario: str, *, seed: int = 0, index: int = 0, **settings: Any) -> Case:
+    """The simulated cell that experiments with this seed and these settings number `index`."""
+    return CaseSettings(**settings).draw(scenario, (seed, index))
+
+
+def _checked_call(rule: Callable[[float], Any], battery: float, label: str) -> float:
+    try:
+        value = rule(battery)
+    except PLUGIN_FAULTS as error:
+        raise blame(f"valuation rule {label}, at battery {battery:g},", error) from error
+    if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+        raise InputError(f"valuation rule {label} gave {brief(value)} for battery {battery:g}")
+    return float(value)

@@ -1,0 +1,68 @@
+"""What changes from one round to the next: channels and batteries."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from agents.battery import BatterySettings
+from mechanisms.arrays import Floats
+from mechanisms.case import Case
+from mechanisms.errors import InputError, choose
+from mechanisms.radio.cell import Cell, draw_cell
+
+Channels = Annotated[
+    str,
+    AfterValidator(partial(choose, "channels", known=("fixed", "refaded", "redrawn"))),
+    Field(description="Each round: fixed, refaded (new fading) or redrawn (a new cell)."),
+]
+Batteries = Annotated[
+    str,
+    AfterValidator(partial(choose, "batteries", known=("fixed", "redrawn", "drained"))),
+    Field(description="Each round: fixed, redrawn, or drained by the energy spent."),
+]
+
+
+class Dynamics(BatterySettings):
+    """How the world moves between rounds."""
+
+    channels: Channels = "fixed"
+    batteries: Batteries = "fixed"
+    capacity_w_rounds: float = Field(
+        20.0, gt=0, description="A full battery, in watts x rounds, when drained."
+    )
+    recharge: float = Field(
+        0.0, ge=0, le=1, description="Share of a battery regained each round, when drained."
+    )
+
+    def check(self, case: Case) -> None:
+        if self.channels != "fixed" and case.cell is None:
+            raise InputError(f"{self.channels} channels need a simulated cell, not a market file")
+        if self.recharge and self.batteries != "drained":
+            raise InputError("recharge applies only to drained batteries")
+
+    def next_cell(self, cell: Cell, rng: np.random.Generator) -> Cell:
+        return cell.refaded(rng) if self.channels == "refaded" else draw_cell(cell.settings, rng)
+
+    def next_batteries(self, now: Floats, energy_w: Floats, rng: np.random.Generator) -> Floats:
+        if self.batteries == "redrawn":
+            return self.draw_batteries(rng, len(now))
+        if self.batteries == "drained":
+            left = np.maximum(now - energy_w / self.capacity_w_rounds, 0)
+            return np.minimum(left + self.recharge, 1)
+        return now
+
+    def rule_for(self, battery: float, valuation: float) -> Callable[[float], float]:
+        """The valuation rule, scaled to pass through a relay's starting point.
+
+        A market file can give a valuation that the rule would not, such as one below 1.
+        """
+        by_rule = self.valuation_at(battery)
+        if by_rule in (0, valuation):
+            return self.valuation_at
+        return partial(self._scaled, valuation / by_rule)
+
+    def _scaled(self, scale: float, battery: float) -> float:
+        return scale * self.valuation_at(battery)

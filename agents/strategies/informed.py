@@ -1,0 +1,46 @@
+"""Learners that ask what every bid would have earned. K is the number of arms."""
+
+import math
+
+import numpy as np
+
+from agents.strategies.learner import Estimates, Learner, draw_softmax
+from agents.strategy import Feedback
+from mechanisms.arrays import Floats
+
+
+class Informed(Learner):
+    def utilities(self, known: Estimates, feedback: Feedback) -> Floats:
+        """What each arm would have earned in the round just played."""
+        return feedback.what_if(np.minimum(known.factors * feedback.valuation, self._max_bid))
+
+
+class Hedge(Informed):
+    """Hedge: draws a factor by exponential weights on what each would have earned so far.
+
+    After n rounds at a level the rate is sqrt(8 ln K / n), over the span of the utilities.
+    Source: Freund and Schapire, A Decision-Theoretic Generalization of On-Line Learning.
+    """
+
+    def choose(self, known: Estimates, rng: np.random.Generator) -> int:
+        rate = math.sqrt(8 * math.log(self.arms) / (known.rounds + 1)) / known.span
+        return draw_softmax(rate * known.values, rng)[0]
+
+    def update(self, known: Estimates, arm: int, feedback: Feedback) -> None:
+        utilities = self.utilities(known, feedback)
+        known.values += utilities
+        known.notice(float(utilities.min()))
+        known.notice(float(utilities.max()))
+
+
+class BestResponse(Informed):
+    """Best response: plays the factor that would have earned most in the last round at this level.
+
+    It has no regret guarantee, and can cycle. Source: Cournot's best-reply dynamics.
+    """
+
+    def choose(self, known: Estimates, rng: np.random.Generator) -> int:
+        return self.favourite(known)
+
+    def update(self, known: Estimates, arm: int, feedback: Feedback) -> None:
+        known.values = self.utilities(known, feedback)

@@ -1,0 +1,90 @@
+"""What the learners share: a ladder of bid factors, and separate estimates by battery level."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from agents.strategy import Feedback, Observation, Strategy, check_parameter
+from mechanisms.arrays import Floats
+
+LEVELS = 10
+
+
+def battery_level(battery: float) -> int:
+    """1 for a battery in (0, 0.1], up to 10 for one in (0.9, 1]."""
+    return max(math.ceil(battery * LEVELS - 1e-9), 1)
+
+
+class Estimates:
+    """What a learner knows at one battery level, an entry an arm.
+
+    The arms are shuffled, so ties, and the order of first tries, favour no factor.
+    """
+
+    def __init__(self, factors: Floats, rng: np.random.Generator) -> None:
+        self.factors = rng.permutation(factors)
+        self.values, self.counts = np.zeros((2, len(factors)))
+        self.rounds = 0
+        self.least = self.most = 0.0
+
+    @property
+    def span(self) -> float:
+        """The range of the utilities seen. It stands in for the unit interval of the theory."""
+        return self.most - self.least or 1.0
+
+    def notice(self, utility: float) -> None:
+        if utility > self.most:
+            self.most = utility
+        elif utility < self.least:
+            self.least = utility
+
+
+class Learner(Strategy):
+    """Chooses among `arms` factors of the valuation, in geometric steps from `low` to `high`."""
+
+    def __init__(self, low: float = 0.125, high: float = 8.0, arms: int = 25) -> None:
+        self.low = check_parameter("low", low, 1e-9)
+        self.high = check_parameter("high", high, low)
+        self.arms = int(check_parameter("arms", arms, 2, 10_000))
+        self._by_level: dict[int, Estimates] = {}
+        self._frozen = False
+
+    def bid(self, seen: Observation) -> float:
+        level = battery_level(seen.battery)
+        if level not in self._by_level:
+            factors = 2 ** np.linspace(math.log2(self.low), math.log2(self.high), self.arms)
+            self._by_level[level] = Estimates(factors, seen.rng)
+        self._known = known = self._by_level[level]
+        self._arm = self.favourite(known) if self._frozen else self.choose(known, seen.rng)
+        self._max_bid = seen.max_bid
+        return min(known.factors.item(self._arm) * seen.valuation, seen.max_bid)
+
+    def learn(self, feedback: Feedback) -> None:
+        self._known.rounds += 1
+        self._known.notice(feedback.utility)
+        self.update(self._known, self._arm, feedback)
+
+    def freeze(self) -> None:
+        self._frozen = True
+
+    def favourite(self, known: Estimates) -> int:
+        """The arm to play without exploring."""
+        return int(known.values.argmax())
+
+    @abstractmethod
+    def choose(self, known: Estimates, rng: np.random.Generator) -> int:
+        """The arm to play now."""
+
+    @abstractmethod
+    def update(self, known: Estimates, arm: int, feedback: Feedback) -> None:
+        """Revise the estimates after playing an arm."""
+
+
+def draw_softmax(scores: Floats, rng: np.random.Generator) -> tuple[int, float]:
+    """An index drawn with probability proportional to exp(score), and that probability."""
+    weights = np.exp(scores - scores[scores.argmax()])
+    running = np.add.accumulate(weights)
+    total = running.item(-1)
+    index = int(running.searchsorted(rng.random() * total, "right"))
+    return index, weights.item(index) / total

@@ -1,0 +1,13 @@
+"""Random streams that depend only on the seed and on what they are for."""
+
+import numpy as np
+
+Seed = int | tuple[int, ...]  # a seed, then the path to one of its independent parts
+
+# The parts of a seed. They are listed together so that no two uses draw the same numbers.
+CELL, CHANNELS, BATTERIES, RELAYS, DEVIATORS = range(5)
+
+
+def stream(seed: Seed, *path: int) -> np.random.Generator:
+    entropy, *prefix = seed if isinstance(seed, tuple) else (seed,)
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(*prefix, *path)))
