@@ -37,8 +37,9 @@ class Dynamics(BatterySettings):
         0.0, ge=0, le=1, description="Share of a battery regained each round, when drained."
     )
 
-    def check(self, case: Case) -> None:
-        if self.channels != "fixed" and case.cell is None:
+    def check(self, case: Case | None) -> None:
+        """Refuse what cannot be done with this case, or with cells yet to be drawn."""
+        if self.channels != "fixed" and case is not None and case.cell is None:
             raise InputError(f"{self.channels} channels need a simulated cell, not a market file")
         if self.recharge and self.batteries != "drained":
             raise InputError("recharge applies only to drained batteries")

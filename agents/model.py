@@ -95,10 +95,9 @@ class RelayModel(mesa.Model):
         batteries = np.array([relay.battery for relay in self.relays])
         valuations = np.array([relay.valuation for relay in self.relays])
         self.last = Round(self.round, auction, batteries, valuations, self._active)
-        outcome = auction.outcome
-        energy = self.market.energy_w(outcome)
-        following = self.dynamics.next_batteries(batteries, energy, self._battery_rng)
-        self._settle(auction, Payoffs(outcome.payment, energy, outcome.destination >= 0), following)
+        payoffs = Payoffs.of(self.market, auction.outcome)
+        following = self.dynamics.next_batteries(batteries, payoffs.energy_w, self._battery_rng)
+        self._settle(auction, payoffs, following)
         self.datacollector.collect(self)
         return self.last
 
@@ -108,6 +107,11 @@ class RelayModel(mesa.Model):
         payoffs = played.auction.payoffs(np.arange(len(bids)), bids)
         self._settle(played.auction, payoffs, played.batteries)
         return bids
+
+    @property
+    def clipped_bids(self) -> int:
+        """How many bids so far were above max_bid."""
+        return sum(relay.clipped_bids for relay in self.relays)
 
     def collect_bids(self) -> Floats:
         self.agents.do("place_bid")

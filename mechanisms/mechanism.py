@@ -43,6 +43,14 @@ class Payoffs(NamedTuple):
     won: Bools
 
     @classmethod
+    def of(cls, market: Market, outcome: Outcome) -> "Payoffs":
+        """Every relay's payoff in an outcome."""
+        return cls(outcome.payment.copy(), market.energy_w(outcome), outcome.destination >= 0)
+
+    def take(self, where: Any) -> "Payoffs":
+        return Payoffs(self.payment[where], self.energy_w[where], self.won[where])
+
+    @classmethod
     def of_losers(cls, count: int) -> "Payoffs":
         return cls(np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool))
 
@@ -96,7 +104,5 @@ class WhatIf:
     def _payoffs(self, relays: Ints, bids: Floats) -> Payoffs:
         payoffs = Payoffs.of_losers(len(relays))
         for n, (i, bid) in enumerate(zip(relays.tolist(), bids.tolist(), strict=True)):
-            outcome = self.outcome_if(i, bid)
-            energy = self.market.energy_w(outcome)[i]
-            payoffs.put(n, (outcome.payment[i], energy, outcome.destination[i] >= 0))
+            payoffs.put(n, Payoffs.of(self.market, self.outcome_if(i, bid)).take(i))
         return payoffs

@@ -33,6 +33,8 @@ class Plugin:
     label: str
     value: Any
     built_in: bool = False
+    #: How many relays play it, where a strategy was given as `name@count`.
+    count: int | None = None
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from pydantic import ConfigDict, Field
 from mechanisms.arrays import checked, table_shape
 from mechanisms.case import Case, default_max_bid, secrets
 from mechanisms.errors import InputError, brief, choose, located
-from mechanisms.limits import MAX_LINKS, MAX_NESTING, MAX_NUMBER, MAX_RELAYS, check_size
+from mechanisms.files.text import check_nesting
+from mechanisms.limits import MAX_LINKS, MAX_NUMBER, MAX_RELAYS, check_size
 from mechanisms.market import Links, Market
 from mechanisms.radio.channels import SELECTION_THRESHOLD, Radio
 from mechanisms.radio.interference import INTERFERENCE_MODELS
@@ -19,7 +20,6 @@ from mechanisms.schema import Schema, check_format
 
 FORMAT = 1
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 Number = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
 Numbers = Annotated[list[Number], Field(fail_fast=True)]
@@ -82,10 +82,7 @@ def parse_json(text: str) -> dict[str, Any]:
         raise InputError(f"more numbers than fit the limit of {MAX_LINKS:,} relays x destinations")
     if text.count("[") + text.count("{") + text.count('"') > 10 * MAX_RELAYS:
         raise InputError(f"more nested lists or names than fit the limit of {MAX_RELAYS:,} relays")
-    brackets = _STRING.sub("", text).encode(errors="replace").translate(None, _NOT_BRACKETS)
-    opens = np.isin(np.frombuffer(brackets[: 20 * MAX_RELAYS], dtype=np.uint8), list(b"[{"))
-    if np.cumsum(2 * opens - 1).max(initial=0) > MAX_NESTING:
-        raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels")
+    check_nesting(_STRING.sub("", text))
     try:
         document = json.loads(text, object_pairs_hook=_unique)
     except InputError:

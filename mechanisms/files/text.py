@@ -5,8 +5,9 @@ import warnings
 from pathlib import Path
 
 from mechanisms.errors import InputError, InputWarning, located
-from mechanisms.limits import MAX_FILE_BYTES
+from mechanisms.limits import MAX_FILE_BYTES, MAX_NESTING
 
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _MARKS = (  # UTF-32 comes first, because its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,6 +28,17 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYT
         if "\0" in text:
             raise InputError("this is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_nesting(bare: str) -> None:
+    """Refuse JSON or TOML, given without its strings, that is nested too deeply to parse."""
+    depth = 0
+    for bracket in bare.encode(errors="replace").translate(None, _NOT_BRACKETS):
+        depth += 1 if bracket in b"[{" else -1
+        if depth > MAX_NESTING:
+            raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels")
+        if depth < 0:
+            return  # the parser stops here too, and says where
 
 
 def _read_bytes(path: Path, limit: int) -> bytes:

@@ -1,0 +1,83 @@
+"""The paper's eight numerical claims, each judged by a paired difference over the runs."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from experiments.result import Row
+from experiments.statistics import Mean
+from mechanisms.arrays import Floats
+
+# The paper puts no number on "similar" or "little". These were fixed before any run.
+SIMILAR = 0.10  # of VCG's mean BS utility
+LITTLE = 0.25  # of the mean gap
+
+#: (scenario, scheme, mechanism, measure) -> a row a relay count, a column a run
+Measured = Callable[[str, str, str, str], Floats]
+Region = tuple[float, float]  # where a claim says that the difference lies
+_ABOVE, _BELOW = (0.0, np.inf), (-np.inf, 0.0)
+
+STATEMENTS = {
+    1: ("constant-power", "proposed gives a higher rate than vcg"),
+    2: ("constant-power", "proposed gives a higher BS utility than vcg"),
+    3: ("constant-power", "proposed causes less interference than vcg"),
+    4: ("constant-rate", "proposed and vcg give a similar BS utility"),
+    5: ("constant-rate", "proposed causes less interference than vcg"),
+    6: ("bs-utility", "proposed earns the BS less than paying cost"),
+    7: ("bs-utility", "both BS utilities rise with the relays"),
+    8: ("bs-utility", "the gap between them changes little"),
+}
+
+
+def judge_claims(measured: Measured, schemes: list[str]) -> Iterator[Row]:
+    """A claim holds if the whole 95% interval is where it says, and fails if none of it is."""
+    for claim, (scenario, statement) in STATEMENTS.items():
+        for scheme in schemes:
+            difference, (floor, ceiling) = _difference(claim, partial(measured, scenario, scheme))
+            runs = difference.mean(axis=0)
+            mean = Mean(runs.tolist())
+            low, high = mean.interval or (-np.inf, np.inf)
+            verdict = "unclear"
+            if claim < 7 or len(measured(scenario, scheme, "proposed", "bs_utility")) > 1:
+                if floor < low and high < ceiling:
+                    verdict = "holds"
+                elif high <= floor or low >= ceiling:
+                    verdict = "fails"
+            by_count = difference.mean(axis=1)
+            yield {
+                "claim": claim,
+                "scenario": scenario,
+                "mechanism": "proposed",
+                "scheme": scheme,
+                "statement": statement,
+                "holds": verdict == "holds",
+                "verdict": verdict,
+                "difference": mean.value,
+                "ci95": mean.interval,
+                "median_difference": float(np.median(difference)),
+                "margin": ceiling if 0 < ceiling < np.inf else None,
+                "counts_agreeing": int(((floor < by_count) & (by_count < ceiling)).sum()),
+                "counts": len(by_count),
+            }
+
+
+def _difference(claim: int, measured: Callable[[str, str], Floats]) -> tuple[Floats, Region]:
+    if claim <= 5:
+        measure = {1: "rate_mbps", 2: "bs_utility", 4: "bs_utility"}.get(claim, "interference_cost")
+        difference = measured("proposed", measure) - measured("vcg", measure)
+        if claim == 4:
+            return difference, _within(SIMILAR * measured("vcg", measure).mean())
+        return difference, _ABOVE if claim <= 2 else _BELOW
+    proposed, at_cost = measured("proposed", "bs_utility"), measured("pay-as-bid", "bs_utility")
+    if claim == 6:
+        return proposed - at_cost, _BELOW
+    if claim == 7:  # the rise that is less sure decides
+        rises = [utility[-1:] - utility[:1] for utility in (proposed, at_cost)]
+        return min(rises, key=lambda rise: Mean(rise[0].tolist()).interval or []), _ABOVE
+    gap = at_cost - proposed
+    return gap[-1:] - gap[:1], _within(LITTLE * gap.mean())
+
+
+def _within(margin: float) -> Region:
+    return -abs(float(margin)), abs(float(margin))

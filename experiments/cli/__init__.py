@@ -1,0 +1,82 @@
+"""The `relaybid` command. Only the chosen subcommand is loaded, so that `--help` is quick."""
+
+import io
+import os
+import sys
+import traceback
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import typer
+
+SUMMARIES = {
+    "audit": "Find every relay's best lie, and give a verdict on each auction.",
+    "deviate": "Measure what a strategy gains over the truth, one relay at a time.",
+    "simulate": "Play repeated rounds of the Mesa model, with learners and draining batteries.",
+    "clear": "Show who serves whom, at what power and price.",
+    "compare": "Compare the auctions' rate, BS utility and interference on the same markets.",
+    "paper": "Reproduce the paper's evaluation, and judge each of its claims.",
+    "run": "Run a study: a sweep of any experiment, from a TOML file.",
+    "dashboard": "Watch the cell live in a browser.",
+    "list": "List the scenarios, schemes, mechanisms and strategies.",
+    "examples": "Copy the example markets, plug-ins and studies to a folder.",
+}
+BAD_INPUT, BUG, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    chosen = next((word for word in arguments if word in SUMMARIES), None)
+    markup: Literal["rich"] | None = "rich" if chosen else None  # Rich is slow to load
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=markup)
+    app.callback()(_root)
+    try:
+        for name, summary in SUMMARIES.items():
+            app.command(name, help=summary, short_help=summary)(
+                _load(name) if name == chosen else lambda: None
+            )
+        app(arguments or ["--help"], prog_name="relaybid")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception:  # status 1 is reserved for `audit --check`
+        traceback.print_exc()
+        sys.exit(BUG)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"relaybid {version('relaybid')}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Can a bidder gain by lying? A testbed for relay-selection auctions.
+
+    Start with `relaybid audit`. Every command has its own --help.
+    """
+
+
+def _load(name: str) -> Callable[..., None]:
+    from importlib.util import find_spec
+    from pathlib import Path
+
+    spec = find_spec("agents")
+    if spec is None or "RelayModel" not in Path(spec.origin or os.devnull).read_text("utf-8"):
+        print(
+            "relaybid: error: another package named `agents`, probably openai-agents, hides ours. "
+            "Install relaybid in a virtual environment of its own.",
+            file=sys.stderr,
+        )
+        sys.exit(BAD_INPUT)
+    from experiments.cli.commands import command
+
+    return command(name)

@@ -1,0 +1,1 @@
+"""The audit: the best lie of every relay, and counterexamples."""

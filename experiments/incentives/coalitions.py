@@ -1,0 +1,83 @@
+"""A search for two relays that gain together, given that one may pay the other."""
+
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from experiments.tolerance import real_gain, turnover
+from mechanisms.arrays import Floats, Ints
+from mechanisms.mechanism import Payoffs, WhatIf
+
+_ALL_PAIRS_UP_TO = 6  # relays
+_PROMISING_PAIRS = 3
+_REFINEMENTS = 4
+
+
+class Coalition(NamedTuple):
+    gain: float
+    relays: tuple[int, int]
+    bids: tuple[float, float]
+
+
+def best_coalition(
+    auction: WhatIf, valuations: Floats, relays: Ints, best_bids: Floats
+) -> Coalition | None:
+    """The largest joint gain found over both bidding the truth, or None.
+
+    In a large market, pairs are screened by moving one relay at a time. The promising ones get
+    a grid over both bids, then a local search.
+    """
+    max_bid = auction.market.max_bid
+    moves = np.minimum(valuations[:, None] * [1, 0, 0.5, 2, 0, 0], max_bid)
+    moves[:, -2], moves[:, -1] = max_bid, best_bids
+    if len(relays) <= _ALL_PAIRS_UP_TO:
+        pairs = list(combinations(relays.tolist(), 2))
+    else:
+        pairs = _promising(auction, valuations, relays, moves)
+    found = [_best_bids(auction, valuations, pair, moves) for pair in pairs]
+    return max((c for c in found if c.gain > 0), key=lambda c: c.gain, default=None)
+
+
+def _promising(
+    auction: WhatIf, valuations: Floats, relays: Ints, moves: Floats
+) -> list[tuple[int, int]]:
+    before = auction.market.utility(auction.outcome, valuations)
+    movers = np.repeat(relays, moves.shape[1])
+    promise: dict[tuple[int, int], float] = {}
+    for i, outcome in zip(
+        movers.tolist(), auction.outcomes(movers, moves[relays].ravel()), strict=True
+    ):
+        if outcome is not auction.outcome:
+            change = auction.market.utility(outcome, valuations) - before
+            others = relays[relays != i]
+            j = int(others[change[others].argmax()])
+            pair = min(i, j), max(i, j)
+            promise[pair] = max(promise.get(pair, -np.inf), change[i] + change[j])
+    return sorted(promise, key=lambda pair: -promise[pair])[:_PROMISING_PAIRS]
+
+
+def _best_bids(
+    auction: WhatIf, valuations: Floats, pair: tuple[int, int], moves: Floats
+) -> Coalition:
+    members, max_bid, scale = list(pair), auction.market.max_bid, turnover(auction)
+
+    def payoffs(both: tuple[float, float]) -> Payoffs:
+        bids = auction.bids.copy()
+        bids[members] = both
+        return Payoffs.of(auction.market, auction.clear(bids)).take(members)
+
+    def attempt(both: tuple[float, float]) -> Coalition:
+        gains = real_gain(payoffs(both), honest, valuations[members], scale)
+        # One's loss can be exactly the other's gain, and then their sum is only rounding.
+        joint = float(gains.sum())
+        return Coalition(joint if joint > 1e-9 * np.abs(gains).sum() else 0.0, pair, both)
+
+    honest = payoffs(tuple(valuations[members]))
+    grid = product(*(dict.fromkeys(moves[i].tolist()) for i in pair))
+    best = max(map(attempt, grid), key=lambda c: c.gain)  # type: ignore[arg-type]
+    for halvings in range(1, _REFINEMENTS + 1):
+        steps = np.diag(np.maximum(best.bids, valuations[members])) / 2**halvings
+        nearby = np.clip(np.vstack([best.bids + steps, best.bids - steps]), 0, max_bid)
+        best = max([best, *(attempt((a, b)) for a, b in nearby.tolist())], key=lambda c: c.gain)
+    return best

@@ -1,0 +1,105 @@
+"""A profitable lie as something anyone can check: a small market and its explanation."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from experiments.incentives.best_lies import best_lies
+from experiments.incentives.rational import MOST_LINKS, RationalAuction, decimal
+from experiments.incentives.shrink import shrink
+from mechanisms.arrays import Floats
+from mechanisms.case import Case
+from mechanisms.clearing import Clearing
+from mechanisms.market import Outcome
+from mechanisms.mechanism import Mechanism, WhatIf
+
+
+@dataclass(frozen=True)
+class Lie:
+    """A lie as the audit found it. The case's bids are the rivals'."""
+
+    labels: dict[str, str]
+    mechanism: Mechanism
+    case: Case
+    relay: int
+    bid: float
+    gain: float
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A relay's utility against its bid, with two points of note as (bid, utility)."""
+
+    bids: Floats
+    utility: Floats
+    truth: tuple[float, float]
+    best: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """`case.bids` holds the lie. `exact_gain` is set if rational arithmetic confirmed it."""
+
+    labels: dict[str, str]
+    case: Case
+    relay: int
+    gain: float
+    exact_gain: Fraction | None
+    explanation: str
+    curve: Curve
+
+
+def counterexample(lie: Lie) -> Counterexample:
+    case, relay = shrink(lie.mechanism, lie.case, lie.relay, lie.bid)
+    market, bid, valuation = case.market, case.bids[relay], case.valuations[relay]
+    auction = lie.mechanism.what_if(market, case.valuations)
+    honest, lying = auction.outcome, auction.clear(case.bids)
+    before, after = (market.utility(o, case.valuations)[relay] for o in (honest, lying))
+    exact_gain = _exact_gain(auction, case, relay)
+    explanation = (
+        f"Relay {case.relay_name(relay)} values a watt at {valuation:.10g}. "
+        f"Bidding that, it {_fate(case, relay, honest)}. "
+        f"Bidding {bid:.10g}, it {_fate(case, relay, lying)}. The lie gains {after - before:.4g}."
+    )
+    if exact_gain is not None:
+        explanation += f" Listing every matching in exact fractions gives {exact_gain}."
+    curve = utility_curve(auction, case.valuations, relay, also=bid)
+    return Counterexample(
+        lie.labels, case, relay, float(after - before), exact_gain, explanation, curve
+    )
+
+
+def utility_curve(auction: WhatIf, valuations: Floats, relay: int, also: float = 0) -> Curve:
+    """What one relay would earn at every bid. `also` is a bid that the curve must include."""
+    lies = best_lies(auction, valuations, np.array([relay]))
+    valuation, best, max_bid = valuations[relay], lies.best_bid[relay], auction.market.max_bid
+    near = np.linspace(0, min(2 * max(valuation, best, also), max_bid), 300)
+    bids = np.unique([*np.linspace(0, max_bid, 300), *near, valuation, best, also])
+    utility = auction.payoffs(relay, bids).utility(valuation)
+    truth, best, known = ((b, utility[bids.searchsorted(b)]) for b in (valuation, best, also))
+    beats = known[1] > best[1] and not np.isclose(known[1], best[1], rtol=1e-6, atol=0)
+    return Curve(bids, utility, truth, known if beats else best)
+
+
+def _fate(case: Case, relay: int, outcome: Outcome) -> str:
+    utility = case.market.utility(outcome, case.valuations)[relay]
+    name = case.destination_name(outcome.destination[relay])
+    job = "serves nobody" if name is None else f"serves destination {name}"
+    if name is not None:
+        job += f" at {outcome.power_w[relay]:.4g} W"
+    return f"{job}, is paid {outcome.payment[relay]:.4g} and earns {utility:.4g}"
+
+
+def _exact_gain(auction: WhatIf, case: Case, relay: int) -> Fraction | None:
+    """The gain under the least favourable tie-breaks, if the market is small and it is positive."""
+    market = case.market
+    if not isinstance(auction, Clearing) or market.links is None or market.linked.size > MOST_LINKS:
+        return None
+    rational, valuation = RationalAuction(market, auction.rules), decimal(case.valuations[relay])
+    honest, lying = (
+        rational.utilities([decimal(bid) for bid in bids], relay, valuation)
+        for bids in (case.valuations, case.bids)
+    )
+    gain = min(lying) - max(honest)
+    return gain if gain > 0 else None

@@ -1,0 +1,75 @@
+"""A search for the best bid that assumes nothing about the mechanism."""
+
+import numpy as np
+
+from experiments.tolerance import tolerance, turnover
+from mechanisms.arrays import Bools, Floats, Ints
+from mechanisms.mechanism import Payoffs, WhatIf
+
+BUDGET = 256
+LEAST_BUDGET = 64
+
+_NEAR_TRUTH = np.array([1.0001, 1.01, 1.05, 1.15, 1.4, 2.1, 4.3])
+_COARSE = 16
+_STEPS = 32  # a jump is halved once a step
+_FINEST = 1e-9  # relative to the bid
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def search(
+    auction: WhatIf, relays: Ints, valuations: Floats, budget: int
+) -> tuple[Ints, Floats, Payoffs]:
+    """Try `budget` bids for each relay, and return them in rising order with their payoffs.
+
+    It starts from the ends of the range, a coarse grid and bids near the truth. Then it splits
+    intervals: first those that hold a jump or touch the best bid so far, then the widest.
+    """
+    max_bid, own, scale = auction.market.max_bid, valuations[relays, None], turnover(auction)
+    stagger = (relays[:, None] + 1) * _GOLDEN % 1  # so that relays do not all miss the same window
+    bids = np.hstack(
+        [
+            np.full((len(relays), 2), [0, max_bid]),
+            max_bid * (np.arange(_COARSE) + stagger) / _COARSE,
+            np.minimum(own * np.concatenate([1 / _NEAR_TRUTH, [1], _NEAR_TRUTH]), max_bid),
+        ]
+    )
+    found = _ask(auction, relays, bids)
+    rows = np.arange(len(relays))[:, None]
+    for steps_left in range(_STEPS, -1, -1):
+        order = rows, bids.argsort(axis=1, kind="stable")
+        bids, found = bids[order], found.take(order)
+        if not steps_left:
+            break
+        count = min(-((bids.shape[1] - budget) // steps_left), bids.shape[1] - 1)
+        width = np.diff(bids)
+        urgent = _urgent(bids, found, own, tolerance(found, own, scale))
+        winning = found.won[:, 1:] | found.won[:, :-1]
+        priority = np.where(urgent, 5 + width / max_bid, width / max_bid * np.where(winning, 4, 1))
+        chosen = rows, np.argsort(-priority, axis=1, kind="stable")[:, :count]
+        share = np.where(urgent[chosen], 0.5, 0.45 + 0.1 * stagger)
+        new = np.minimum(bids[chosen] + share * width[chosen], max_bid)
+        bids = np.hstack([bids, new])
+        found = Payoffs(*map(np.hstack, zip(found, _ask(auction, relays, new), strict=True)))
+    return np.repeat(relays, bids.shape[1]), bids.ravel(), Payoffs(*(c.ravel() for c in found))
+
+
+def _ask(auction: WhatIf, relays: Ints, bids: Floats) -> Payoffs:
+    payoffs = auction.payoffs(np.repeat(relays, bids.shape[1]), bids.ravel())
+    return Payoffs(*(column.reshape(bids.shape) for column in payoffs))
+
+
+def _urgent(bids: Floats, found: Payoffs, valuations: Floats, noise: Floats) -> Bools:
+    """The intervals that hold a jump, or lead up to the best bid, and can still be split."""
+    width, noise = np.diff(bids), noise[:, 1:] + noise[:, :-1]
+    utility = found.utility(valuations)
+    urgent = np.diff(found.won)
+    for series in (utility, valuations * found.energy_w):
+        change = np.abs(np.diff(series))
+        steepness = np.pad(change / np.maximum(width, 1e-300), ((0, 0), (1, 1)), mode="reflect")
+        gentler = np.minimum(steepness[:, :-2], steepness[:, 2:])
+        urgent |= (change > noise) & (steepness[:, 1:-1] / 3 > gentler)
+    best, position = utility.argmax(axis=1)[:, None], np.arange(width.shape[1])
+    urgent |= ((position == best) | (position == best - 1)) & (np.abs(np.diff(utility)) > noise)
+    return urgent & (
+        width > _FINEST * np.maximum(bids[:, 1:], np.minimum(valuations, bids[:, -1:]))
+    )

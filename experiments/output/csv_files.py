@@ -1,0 +1,62 @@
+"""CSV output in which a user's text stays text, and its inverse."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from experiments.experiment import Sink
+from experiments.result import Row
+from mechanisms.errors import InputError
+from mechanisms.files.atomic import replacing
+
+# A spreadsheet runs a cell that starts like this. An apostrophe in front stops that, so a real
+# leading apostrophe gets one too.
+_FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
+_NAMES = ("market", "mechanism", "strategy", "rivals", "relay_name", "destination_name")
+
+
+@contextmanager
+def csv_sink(path: Path) -> Iterator[Sink]:
+    with replacing(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        yield lambda rows: writer.writerows(map(_cell, row) for row in rows)
+
+
+def write_rows(path: Path, rows: Iterable[Row]) -> None:
+    """Stream rows whose keys are all the same."""
+    with csv_sink(path) as sink:
+        for number, row in enumerate(rows):
+            sink([row.values()] if number else [row, row.values()])
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    with csv_sink(path) as sink:
+        sink([table.columns])
+        sink(table.astype(object).where(table.notna(), None).itertuples(index=False, name=None))
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(
+            path,
+            dtype=dict.fromkeys(_NAMES, str),
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+            low_memory=False,
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from error
+    for column in table:
+        if pd.api.types.is_string_dtype(table[column].dropna()) and table[column].notna().any():
+            table[column] = table[column].str.removeprefix("'")
+    return table
+
+
+def _cell(value: Any) -> Any:
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value

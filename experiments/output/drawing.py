@@ -1,0 +1,104 @@
+"""The look of every figure, and the plots that the report and the dashboard share."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from textwrap import fill
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments.incentives.counterexample import Curve
+from experiments.output.terminal import printable
+
+# Okabe and Ito's palette, which stays distinct under colour blindness. Dashes repeat the cue.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv"
+MONEY = "money units"
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        yield
+
+
+def plain(text: object) -> str:
+    """A user's text as Matplotlib will draw it unchanged."""
+    return printable(str(text)).replace("$", r"\$")
+
+
+def panels(titles: Sequence[str], x: str, y: str, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    """A figure with one labelled panel a title."""
+    columns = min(columns, len(titles))
+    rows = -(-len(titles) // columns)
+    figure = Figure(figsize=(max(3.3 * columns, 5), 2.6 * rows + 0.7), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(titles))]
+    for panel, title in zip(axes, titles, strict=True):
+        panel.set(title=fill(plain(title), 44 if columns > 1 else 70), xlabel=x, ylabel=y)
+    return figure, axes
+
+
+def band(
+    axes: Axes, table: pd.DataFrame, x: str, y: str, label: object, number: int, interval: str = ""
+) -> None:
+    """A line with its 95% band. `number` picks its colour, dashes and marker."""
+    colour, interval = COLOURS[number % len(COLOURS)], interval or f"{y}_ci95"
+    axes.plot(
+        table[x],
+        table[y].astype(float),
+        _DASHES[number % len(_DASHES)],
+        color=colour,
+        label=" " + plain(label),  # a legend would skip a name that starts with "_"
+        marker=_MARKERS[number % len(_MARKERS)] if len(table) < 15 else None,
+        markersize=3.5,
+        linewidth=1.3,
+    )
+    if f"{interval}_low" in table:
+        low, high = table[f"{interval}_low"], table[f"{interval}_high"]
+        axes.fill_between(table[x], low, high, color=colour, alpha=0.15, linewidth=0)
+
+
+def legend(figure: Figure) -> Figure:
+    """One legend below all panels."""
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        fit = int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, entries))))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=max(fit, 1))
+    return figure
+
+
+def curve_figure(curve: Curve, title: str) -> Figure:
+    """A relay's utility against its bid, with the truth and the best lie marked."""
+    figure, (axes,) = panels([title], f"bid ({MONEY} per W)", f"utility ({MONEY})")
+    axes.axhline(curve.truth[1], color="0.75", linewidth=0.8, linestyle=":")
+    axes.plot(curve.bids, curve.utility, color=COLOURS[0])
+    axes.plot(*curve.truth, "o", color="black", label=f"truth: bid {curve.truth[0]:.4g}")
+    if curve.best != curve.truth:
+        label = f"best lie: bid {curve.best[0]:.4g}, gain {curve.best[1] - curve.truth[1]:.3g}"
+        axes.plot(*curve.best, "*", color=COLOURS[1], markersize=12, label=label)
+    else:
+        axes.plot([], [], " ", label="no lie gains")
+    changing = curve.bids[np.nonzero(curve.utility != curve.utility[-1])[0]]
+    reach = 1.5 * max(curve.truth[0], curve.best[0], changing.max(initial=0))
+    if 0 < reach < curve.bids[-1]:
+        axes.set_xlim(-0.03 * reach, reach)
+    return legend(figure)

@@ -1,0 +1,59 @@
+"""Printing to the terminal, where a user's text is never markup or a control code."""
+
+import re
+import sys
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from experiments.output.sections import Section
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_NUMERIC = re.compile(r"[-≥ ]*(\d|$)")
+_STYLES = {
+    "manipulable": "bold red",
+    "fails": "bold red",
+    "no-gain-found": "green",
+    "holds": "green",
+}
+
+
+def printable(text: str) -> str:
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def show(sections: Iterable[Section]) -> None:
+    console = Console(width=None if sys.stdout.isatty() else 400, highlight=False)
+    for section in sections:
+        if section.details:
+            continue
+        if section.title:
+            console.print(Text(printable(section.title), "bold"), soft_wrap=True)
+        if section.header:
+            table = _table(section)
+            if (
+                console.measure(table, options=console.options.update(width=400)).maximum
+                > console.width
+            ):
+                table.padding = 0
+            console.print(table)
+        for note in section.notes:
+            console.print(Text(printable(note)), soft_wrap=not sys.stdout.isatty())
+        if section.command:
+            console.print(Text(printable(section.command)), soft_wrap=True)
+        console.print()
+
+
+def _table(section: Section) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, name in enumerate(section.header):
+        numeric = position and all(_NUMERIC.match(row[position]) for row in section.rows)
+        table.add_column(
+            Text(printable(name)), justify="right" if numeric else "left", overflow="fold"
+        )
+    for row in section.rows:
+        table.add_row(*(Text(printable(cell), _STYLES.get(cell, "")) for cell in row))
+    return table

@@ -1,0 +1,1 @@
+"""Running experiments: in chunks, on any number of workers, and resumably."""

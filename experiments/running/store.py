@@ -1,0 +1,110 @@
+"""A results folder: its manifest, its lock, and the chunks from which a run resumes."""
+
+import json
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from experiments.result import Row
+from experiments.running.manifest import FORMAT, difference
+from mechanisms.errors import InputError, InputWarning, located
+from mechanisms.files.atomic import replacing
+from mechanisms.files.json_market import parse_json
+from mechanisms.files.text import read_text
+from mechanisms.schema import check_format
+
+MANIFEST = "manifest.json"
+_OURS = re.compile(
+    r"(results|cells|relays|by_battery|curves|learned|series|claims|rounds.*)\.csv|report\.html|chunks|counterexamples|point-\d+|.*\.(png|pdf)"
+)
+
+
+class Store:
+    def __init__(self, folder: Path, manifest: Row) -> None:
+        self.folder, self.manifest = folder, manifest
+
+    def chunks(self, point: int) -> dict[int, range]:
+        """The units already computed, by their first. A damaged chunk is discarded."""
+        found = {}
+        for path in (self.folder / "chunks").glob(f"{point}-*-*.json"):
+            with suppress(ValueError):
+                units = range(*map(int, path.stem.split("-")[1:]))
+                self.load(point, units)
+                found[units.start] = units
+                continue
+            path.unlink()
+        return found
+
+    def load(self, point: int, units: range) -> list[Row]:
+        return json.loads(self._path(point, units).read_bytes())
+
+    def save(self, point: int, units: range, chunk: str) -> None:
+        with replacing(self._path(point, units)) as file:
+            file.write(chunk)
+
+    def write_manifest(self, complete: bool) -> None:
+        with replacing(self.folder / MANIFEST) as file:
+            json.dump(self.manifest | {"complete": complete}, file, indent=2)
+
+    def _path(self, point: int, units: range) -> Path:
+        return self.folder / "chunks" / f"{point}-{units.start}-{units.stop}.json"
+
+
+@contextmanager
+def open_store(folder: Path, manifest: Row) -> Iterator[Store]:
+    """Hold a folder for one run. The system frees the lock however the process ends."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder} is in use by another run") from None
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+    try:
+        store = Store(folder, _agree(folder, manifest))
+        if not store.manifest["complete"]:
+            store.write_manifest(complete=False)
+        yield store
+        store.write_manifest(complete=True)
+    finally:
+        lock.release()
+
+
+def read_manifest(folder: Path) -> Row:
+    path = folder / MANIFEST
+    text = read_text(path)
+    with located(path):
+        manifest = parse_json(text)
+        check_format(manifest.get("format"), FORMAT)
+        for key in ("settings", "plugins", "markets", "versions", "sweep", "complete"):
+            if not isinstance(manifest.get(key), {"sweep": list, "complete": bool}.get(key, dict)):
+                raise InputError(f"{key}: missing or damaged")
+    return manifest
+
+
+def _agree(folder: Path, wanted: Row) -> Row:
+    """The manifest under which to go on, if the folder may be used."""
+    if not (folder / MANIFEST).exists():
+        for path in folder.iterdir():
+            if _OURS.fullmatch(path.name):
+                raise InputError(
+                    f"{folder} holds {path.name} but no {MANIFEST}; use another folder"
+                )
+        return wanted
+    stored = read_manifest(folder)
+    if not stored["complete"] and not any((folder / "chunks").glob("*.json")):
+        return wanted  # the earlier run failed before it had anything to lose
+    if reason := difference(stored, wanted):
+        raise InputError(
+            f"{folder} belongs to a run with other settings: {reason}. Use another folder"
+        )
+    if stored["versions"] != wanted["versions"] and not stored["complete"]:
+        message = f"{folder} was begun with other package versions; its manifest lists both"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return stored | {"resumed_with": wanted["versions"]}
+    return stored
