@@ -38,7 +38,7 @@ Scene = tuple[WhatIf, dict[int, Play]]  # the rivals' auction, and each strategy
 class Deviation(AuctionExperiment):
     command = "deviate"
 
-    markets: Markets = Field(40, description="How many cells to draw.")
+    markets: Markets = Field(30, description="How many cells to draw.")
     strategy: Strategies = Field(
         tuple(map(STRATEGIES.load, LADDER)),
         description="What the deviating relay plays. Repeat for several. Default: a ladder of "
@@ -87,11 +87,10 @@ class Deviation(AuctionExperiment):
         trained = {s: p for s, p in enumerate(self.strategy) if rivals_learn or learns(p.value)}
 
         def first_play(strategy: Plugin | None, seed: tuple[int, ...], *role: int) -> Play:
-            key = trial.key[0], *role  # an opening bid is the same under every mechanism
-            if key not in opening:
+            if role not in opening:  # an opening bid is the same in every auction on a cell
                 model = population(trial, strategy, seed)
-                opening[key] = model.collect_bids(), model.clipped_bids
-            return opening[key]
+                opening[role] = model.collect_bids(), model.clipped_bids
+            return opening[role]
 
         if rest := {s: p for s, p in enumerate(self.strategy) if s not in trained}:
             bids, _ = first_play(rivals, seed, 0, r)

@@ -19,7 +19,7 @@ from agents.strategies import STRATEGIES
 from experiments.result import Result, Row
 from mechanisms.auctions import MECHANISMS, check_defined
 from mechanisms.case import Case
-from mechanisms.errors import InputError, choose, located
+from mechanisms.errors import PLUGIN_FAULTS, InputError, blame, choose, located
 from mechanisms.files.markets import read_market
 from mechanisms.market import SCENARIOS
 from mechanisms.plugins import Plugin
@@ -72,6 +72,13 @@ class Experiment(CaseSettings):
 
     def settings_of(self, part: type[Schema]) -> dict[str, Any]:
         return {name: getattr(self, name) for name in part.model_fields}
+
+
+def _copied(plugin: Plugin) -> Plugin:
+    try:
+        return replace(plugin, value=deepcopy(plugin.value))
+    except PLUGIN_FAULTS as error:
+        raise blame(f"copying mechanism {plugin.label}", error) from error
 
 
 @dataclass(frozen=True)
@@ -166,7 +173,7 @@ class AuctionExperiment(Experiment):
             case = subject.case or self.draw(subject.scenario, (self.seed, index))
             for number, mechanism in enumerate(subject.mechanisms):
                 # A fresh copy, so that state in a plug-in cannot tie one cell to the next.
-                own = replace(mechanism, value=deepcopy(mechanism.value))
+                own = mechanism if mechanism.built_in else _copied(mechanism)
                 yield Trial((subject.number, number), subject.labels(own), case, own, index)
 
     def labels(self, key: tuple[int, ...]) -> Row:

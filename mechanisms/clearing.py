@@ -30,7 +30,7 @@ class Clearing(WhatIf):
     @cached_property
     def outcome(self) -> Outcome:
         winners, destination = self.matching.winners, self.matching.destination
-        offers = Offers(*(table[winners] for table in self._offers))
+        offers = Offers(self._offers.weight[winners], self._offers.power_w[winners])
         payment, power = np.zeros((2, self.market.relays))
         indispensable = np.zeros(self.market.relays, dtype=bool)
         menu, indispensable[winners] = self.menus(winners, offers.weight)
@@ -75,6 +75,7 @@ class Clearing(WhatIf):
         """How far rounding can have moved a margin that involves this menu entry."""
         return _ROUNDING * (self.matching.magnitude + np.abs(value))
 
+    @np.errstate(invalid="ignore")  # unusable links are infinite, and their prices are not used
     def _settle(
         self, relays: Ints, bids: Floats, offers: Offers, menu: Floats, served: Ints
     ) -> tuple[Floats, Floats]:
@@ -90,8 +91,8 @@ class Clearing(WhatIf):
         price = menu[link] if rate is None else menu[link] * rate[link]
         if self.rules.payment == "best-matching":
             assert rate is not None
-            winnable = offers.weight - menu < self.rounding(menu)
-            price = np.fmax(price, np.fmax.reduce(np.where(winnable, menu, np.nan) * rate, axis=1))
+            prices = np.where(offers.weight - menu < self.rounding(menu), menu * rate, 0)
+            price = np.maximum(price, prices[link[0], prices.argmax(axis=1)])
         return np.maximum(price, asked), power
 
     def _payoffs(self, relays: Ints, bids: Floats) -> Payoffs:
@@ -114,21 +115,20 @@ class Clearing(WhatIf):
         choice = margin.argmax(axis=1)
         link = np.arange(len(relays)), choice
         best, slack = margin[link], self.rounding(menu[link])
-        (won,) = np.nonzero(forced | (best > -slack) | (best == 0))
+        won = forced | (best > slack)
+        payment, power = self._settle(relays, bids, offers, menu, choice)
+        doubtful = ~won & (np.abs(best) <= slack) & np.isfinite(best)
+        energy = power + self.market.processing_power_w[relays]
+        payoffs = Payoffs(np.where(won, payment, 0), np.where(won, energy, 0), won)
 
-        offers = Offers(offers.weight[won], offers.power_w[won])
-        payoffs = Payoffs.of_losers(len(relays))
-        payment, power = self._settle(relays[won], bids[won], offers, menu[won], choice[won])
-        payoffs.put(won, (payment, power + self.market.processing_power_w[relays[won]], True))
-
-        rivals = margin[won] >= (best - slack)[won, None]
-        differs = offers.power_w != power[:, None]
-        rate = self.weigher.money_per_weight(relays[won])
-        if rate is not None and self.rules.payment == "served":
-            differs |= rate != rate[np.arange(len(won)), choice[won], None]
-        doubtful = (best <= slack)[won] & ~forced[won]
-        doubtful[np.nonzero(rivals & differs)[0]] = True
+        rivals = margin >= np.where(won, best - slack, np.inf)[:, None]
+        if np.count_nonzero(rivals) > np.count_nonzero(won):
+            differs = offers.power_w != power[:, None]
+            rate = self.weigher.money_per_weight(relays)
+            if rate is not None and self.rules.payment == "served":
+                differs |= rate != rate[link][:, None]
+            doubtful |= (rivals & differs).any(axis=1)
         if doubtful.any():
-            tied = won[doubtful]
+            (tied,) = np.nonzero(doubtful)
             payoffs.put(tied, super()._payoffs(relays[tied], bids[tied]))
         return payoffs

@@ -16,6 +16,8 @@ from scipy.optimize import linear_sum_assignment
 
 from mechanisms.arrays import Bools, Floats, Ints
 
+_SMALL = 20  # destinations
+
 
 class Matching:
     """The lightest of the matchings that serve the most destinations.
@@ -36,7 +38,7 @@ class Matching:
         """Each relay's menu, and the entries at which it would serve one more destination."""
         value, extra = self._menus_by_post
         post = self.destination[relays]  # a loser's −1 picks the last row
-        return value[post], extra[post]
+        return value.take(post, axis=0), extra.take(post, axis=0)
 
     @cached_property
     def refill(self) -> Floats:
@@ -61,7 +63,9 @@ class Matching:
         saving = (self._held[:, None] - distance[self.served]).max(axis=0, initial=-np.inf)
         spare = np.zeros(count, dtype=bool)
         if len(self.served) < count:
-            filling = np.delete(distance, self.served, axis=0).min(axis=0)
+            unserved = ~spare
+            unserved[self.served] = False
+            filling = distance[unserved].min(axis=0)
             spare = np.isfinite(filling)
             saving = np.where(spare, -filling, saving)
         # The post that a winner leaves is refilled if it can be, else some destination is dropped.
@@ -93,11 +97,17 @@ def _assign(weight: Floats) -> tuple[Ints, Ints]:
 
 
 def _all_pairs(edges: Floats, via: Ints, noise: float) -> Floats:
-    """Shortest distances, by Floyd-Warshall on edges that potentials have made non-negative.
+    """Shortest distances.
 
-    Ties give cycles of length zero, which rounding can make negative. On the raw edges that
-    error could double with every node.
+    Ties give cycles of length zero, which rounding can make negative, and under Floyd-Warshall
+    that error could double with every node. So potentials first make the edges non-negative.
+    A small graph is squared instead, which doubles the error only a few times and is quicker.
     """
+    if len(edges) <= _SMALL:
+        for _ in range(len(via).bit_length()):
+            edges = (edges.T[:, :, None] + edges[:, None]).min(axis=0)
+        edges.flat[:: len(edges) + 1] = 0
+        return edges
     potential = edges.min(axis=0)
     for _ in via:
         previous, potential = potential, (potential[:, None] + edges).min(axis=0)

@@ -46,10 +46,10 @@ class FixedPowers:
             self.usable &= cost <= market.interference_limit
         self._rate_mbps = rate if rules.weight == "energy-per-rate" else None
         #: NaN where the link is unusable.
-        self.slope = self._power_w + market.processing_power_w[:, None]
-        with np.errstate(all="ignore"):
-            self.slope /= self.usable if self._rate_mbps is None else rate * self.usable
-            self.slope += self.slope - self.slope
+        self.slope = np.where(self.usable, self._power_w, np.nan)
+        self.slope += market.processing_power_w[:, None]
+        if self._rate_mbps is not None:
+            self.slope /= self._rate_mbps
 
     def of_everyone(self, bids: Floats) -> Offers:
         weight = bids[:, None] * self.slope
@@ -57,11 +57,12 @@ class FixedPowers:
 
     def at(self, relays: Ints, bids: Floats, ceiling: Floats | None = None) -> Offers:
         """The offers of `relays` at `bids`."""
-        return Offers(np.fmin(bids[:, None] * self.slope[relays], np.inf), self._power_w[relays])
+        weight = bids[:, None] * self.slope.take(relays, axis=0)
+        return Offers(np.fmin(weight, np.inf, out=weight), self._power_w.take(relays, axis=0))
 
     def money_per_weight(self, relays: Ints) -> Floats | None:
         """What turns each link's weight into money; None if it is money already."""
-        return None if self._rate_mbps is None else self._rate_mbps[relays]
+        return None if self._rate_mbps is None else self._rate_mbps.take(relays, axis=0)
 
 
 class ChosenPowers:

@@ -12,50 +12,59 @@ from mechanisms.weights import ChosenPowers, FixedPowers
 _CLEAR_OF_TIES = 20  # candidates keep this many rounding errors away from a tie
 _INSIDE = 1e-10  # how far, relative to the bid, a candidate sits from a jump
 _SECTIONS = 8
+_BATCH = 1_000_000  # pairs of lines compared at once
 
 
 def fixed_power_candidates(auction: Clearing, relays: Ints) -> tuple[Ints, Floats]:
-    """Two bids from each stretch over which a relay serves one destination, or none.
+    """The best bid of each stretch over which a relay serves one destination, or none.
 
-    Margins are lines in the bid, and the relay gets the highest, so this walks along their upper
-    envelope. Within a stretch the energy is constant, and the payment is constant (Clarke),
-    rises (pay-as-bid), or steps down wherever another line crosses zero (best-matching). So the
-    best bid is before the first such crossing, or just inside the right end.
+    Margins are lines in the bid, and the relay gets the highest. Within a stretch the energy is
+    constant, and the payment is constant (Clarke), steps down wherever another line crosses zero
+    (best-matching), or rises (pay-as-bid). So the best bid comes before the first such crossing,
+    or else just inside the right end.
     """
+    step = max(_BATCH // (auction.market.destinations + 1) ** 2, 1)
+    with np.errstate(all="ignore"):
+        parts = [_stretches(auction, relays[k : k + step]) for k in range(0, len(relays), step)]
+    owners, bids = zip(*parts, strict=True)
+    return np.concatenate(owners), np.concatenate(bids)
+
+
+def _stretches(auction: Clearing, relays: Ints) -> tuple[Ints, Floats]:
     assert isinstance(auction.weigher, FixedPowers)
     max_bid, slopes = auction.market.max_bid, auction.weigher.slope[relays]
-    menu, forced = auction.menus(relays, np.fmin(slopes, np.inf))
+    menu, forced = auction.menus(relays, np.fmin(0 * slopes, np.inf))
     # A row a line and a column a relay. The last line is losing: margin 0 at every bid.
     slope, height = np.zeros((2, menu.shape[1] + 1, len(relays)))
     slope[:-1], height[:-1] = slopes.T, menu.T
-    height[-1, forced] = np.nan
-    height[np.isnan(slope) | np.isinf(height)] = np.nan
-    slack = _CLEAR_OF_TIES * auction.rounding(height)
-    found, start = [], np.zeros(len(relays))
-    with np.errstate(all="ignore"):
-        zero, surely_positive = height / slope, (height - slack) / slope
-        while len(relays):
-            margin = height - start * slope
-            tied = margin + slack >= np.fmax.reduce(margin)
-            line = np.where(tied, slope, np.inf).argmin(axis=0), np.arange(len(relays))
-            # Only flatter lines can overtake this one, now or later.
-            closing = slope[line] - slope
-            closing[closing <= 0] = np.nan
-            lead = margin[line] - margin
-            overtaken = start + np.fmin.reduce(lead / closing, initial=np.inf)
-            safe = start + np.fmin.reduce((lead - slack[line]) / closing, initial=np.inf)
-            step_down = np.where(surely_positive > start, zero, np.inf).min(axis=0)
-            first = (start + np.minimum(np.minimum(step_down, overtaken), max_bid)) / 2
-            last = np.minimum(np.minimum(safe, overtaken * (1 - _INSIDE)), max_bid)
-            found += [(relays, first), (relays, np.maximum(first, last))]
+    height[-1, forced] = -np.inf
+    height[np.isnan(slope)] = -np.inf
+    slope = np.fmax(slope, 0)
 
-            (on,) = np.nonzero(overtaken * (1 + 1e-12) < max_bid)
-            height = np.where(closing > 0, height, np.nan)[:, on]
-            slope, slack, zero, surely_positive = (
-                table[:, on] for table in (slope, slack, zero, surely_positive)
-            )
-            relays, start = relays[on], overtaken[on]
-    return _by_relay(*map(np.concatenate, zip(*found, strict=True)))
+    # crossing[l, k] is the bid at which line l overtakes line k: 0 if it is never below it,
+    # infinite if it never does. A line is on top between its last gain and its first loss.
+    crossing, closing = height - height[:, None], slope - slope[:, None]
+    np.maximum(crossing, 0, out=crossing)
+    crossing /= np.maximum(closing, 0, out=closing)
+    start = np.fmax.reduce(crossing, axis=1, initial=0)
+    overtaken = np.fmin.reduce(crossing, initial=np.inf)
+    end = np.minimum(overtaken, max_bid)
+    # Where three lines meet, rounding can leave a sliver. That is one tying bid, and is left out.
+    slack = _CLEAR_OF_TIES * auction.rounding(height)
+    blur = np.where(slope > 0, slack / slope, 0)
+    line, owner = np.nonzero((end - start > blur + _INSIDE * end) & (height > -np.inf))
+    order = np.lexsort((start[line, owner], owner))
+    at = line[order], owner[order]
+    owner, start, end = at[1], start[at], end[at]
+
+    if auction.rules.payment == "bid":
+        following = np.append(np.where(owner[1:] == owner[:-1], slope[at][1:], 0), 0)
+        doubt = np.where(slope[at] > following, slack[at] / (slope[at] - following), blur[at])
+        inside = np.minimum(overtaken[at] * (1 - _INSIDE) - doubt, max_bid)
+        return relays[owner], np.maximum(inside, (start + end) / 2)
+    zero = (height / slope - blur).take(owner, axis=1)
+    step_down = np.where(zero > start, zero, np.inf).min(axis=0)
+    return relays[owner], (start + np.minimum(step_down, end)) / 2
 
 
 def chosen_power_candidates(
@@ -90,8 +99,8 @@ def chosen_power_candidates(
     around[:, -1] = max_bid
     owners = np.concatenate([np.repeat(relays, around.shape[1]), relays[row], relays[row]])
     bids = np.concatenate([around.ravel(), low * (1 - _INSIDE), high * (1 + _INSIDE)])
-    order = bids.argsort(kind="stable")
-    return _by_relay(owners[order], np.minimum(bids[order], max_bid))
+    order = np.lexsort((bids, owners))
+    return owners[order], np.minimum(bids[order], max_bid)
 
 
 def beyond_candidates(auction: Clearing, relays: Ints) -> Bools:
@@ -103,8 +112,3 @@ def beyond_candidates(auction: Clearing, relays: Ints) -> Bools:
     _, extra = auction.matching.menus(relays)
     _, (_, usable_at_max) = auction.weigher.ends
     return (extra & usable_at_max[relays]).any(axis=1)  # it is, or can become, indispensable
-
-
-def _by_relay(relays: Ints, bids: Floats) -> tuple[Ints, Floats]:
-    order = relays.argsort(kind="stable")
-    return relays[order], bids[order]

@@ -17,6 +17,9 @@ from mechanisms.files.atomic import replacing
 # A spreadsheet runs a cell that starts like this. An apostrophe in front stops that, so a real
 # leading apostrophe gets one too.
 _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
+# From 3.1 on, pandas reads floats exactly without being asked.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 _NAMES = ("market", "mechanism", "strategy", "rivals", "relay_name", "destination_name")
 
 
@@ -47,8 +50,8 @@ def read_table(path: Path) -> pd.DataFrame:
             dtype=dict.fromkeys(_NAMES, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
             low_memory=False,
+            **_EXACT_FLOATS,
         )
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {error}") from error

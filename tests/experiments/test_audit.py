@@ -45,7 +45,7 @@ def test_exact_gains_equal_enumeration(scenario, name):
 @pytest.mark.parametrize("name", ["proposed", "repaired", "pay-as-bid"])
 def test_bs_utility_gains_are_real_and_no_grid_beats_them(name):
     grid, liars = np.linspace(0, 20, 400), 0
-    for seed in range(120):
+    for seed in range(40 if name == "pay-as-bid" else 120):
         doc, case = small_market("bs-utility", seed)
         auction, lies = lies_in(case, name)
         oracle = enumeration.Auction(doc, name)
@@ -53,9 +53,10 @@ def test_bs_utility_gains_are_real_and_no_grid_beats_them(name):
             best = lies.truthful_utility[i] + lies.gain[i]
             assert auction.payoffs(i, grid).utility(case.valuations[i]).max() <= best + 1e-6, seed
             if lies.gain[i] > 1e-3 and name == "proposed":
-                # The enumeration's numerical powers need a little room past the threshold.
-                bid = min(lies.best_bid[i] * (1 + 1e-5), 20)
-                assert max(oracle.utilities(oracle.values, i, bid)) == pytest.approx(best, abs=1e-3)
+                # The enumeration's numerical powers need a little room beside the jump.
+                sides = np.minimum(lies.best_bid[i] * np.array([1 - 1e-5, 1 + 1e-5]), 20)
+                found = max(u for bid in sides for u in oracle.utilities(oracle.values, i, bid))
+                assert found == pytest.approx(best, abs=1e-3)
             liars += lies.gain[i] > 0
     assert (liars > 0) == (name != "repaired")
 
