@@ -13,14 +13,17 @@ from mechanisms.case import Case
 from mechanisms.errors import InputError, choose
 from mechanisms.radio.cell import Cell, draw_cell
 
+CHANNEL_MODES = ("fixed", "refaded", "redrawn")
+BATTERY_MODES = ("fixed", "redrawn", "drained")
+
 Channels = Annotated[
     str,
-    AfterValidator(partial(choose, "channels", known=("fixed", "refaded", "redrawn"))),
+    AfterValidator(partial(choose, "channels", known=CHANNEL_MODES)),
     Field(description="Each round: fixed, refaded (new fading) or redrawn (a new cell)."),
 ]
 Batteries = Annotated[
     str,
-    AfterValidator(partial(choose, "batteries", known=("fixed", "redrawn", "drained"))),
+    AfterValidator(partial(choose, "batteries", known=BATTERY_MODES)),
     Field(description="Each round: fixed, redrawn, or drained by the energy spent."),
 ]
 

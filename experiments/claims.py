@@ -31,20 +31,27 @@ STATEMENTS = {
 
 
 def judge_claims(measured: Measured, schemes: list[str]) -> Iterator[Row]:
-    """A claim holds if the whole 95% interval is where it says, and fails if none of it is."""
+    """A claim is about every relay count, as the paper's figures are.
+
+    It fails if, at any count or pooled over them, the whole 95% interval is against it. It holds
+    if the whole pooled interval is for it, and so is the mean at each count.
+    """
     for claim, (scenario, statement) in STATEMENTS.items():
         for scheme in schemes:
-            difference, (floor, ceiling) = _difference(claim, partial(measured, scenario, scheme))
-            runs = difference.mean(axis=0)
-            mean = Mean(runs.tolist())
-            low, high = mean.interval or (-np.inf, np.inf)
-            verdict = "unclear"
-            if claim < 7 or len(measured(scenario, scheme, "proposed", "bs_utility")) > 1:
-                if floor < low and high < ceiling:
-                    verdict = "holds"
-                elif high <= floor or low >= ceiling:
-                    verdict = "fails"
-            by_count = difference.mean(axis=1)
+            of_scheme = partial(measured, scenario, scheme)
+            difference, (floor, ceiling) = _difference(claim, of_scheme)
+            pooled = Mean(difference.mean(axis=0).tolist())
+            by_count = [Mean(runs) for runs in difference.tolist()]
+            (low, high), *intervals = (m.interval or [-np.inf, np.inf] for m in (pooled, *by_count))
+            agreeing = sum(floor < mean.value < ceiling for mean in by_count)
+            against = sum(top <= floor or bottom >= ceiling for bottom, top in intervals)
+            if claim >= 7 and len(of_scheme("proposed", "bs_utility")) < 2:
+                verdict = "unclear"  # a trend needs two relay counts
+            elif against or high <= floor or low >= ceiling:
+                verdict = "fails"
+            else:
+                supported = floor < low and high < ceiling and agreeing == len(by_count)
+                verdict = "holds" if supported else "unclear"
             yield {
                 "claim": claim,
                 "scenario": scenario,
@@ -53,12 +60,13 @@ def judge_claims(measured: Measured, schemes: list[str]) -> Iterator[Row]:
                 "statement": statement,
                 "holds": verdict == "holds",
                 "verdict": verdict,
-                "difference": mean.value,
-                "ci95": mean.interval,
+                "difference": pooled.value,
+                "ci95": pooled.interval,
                 "median_difference": float(np.median(difference)),
                 "margin": ceiling if 0 < ceiling < np.inf else None,
-                "counts_agreeing": int(((floor < by_count) & (by_count < ceiling)).sum()),
                 "counts": len(by_count),
+                "counts_agreeing": agreeing,
+                "counts_against": against,
             }
 
 

@@ -1,9 +1,7 @@
 """`simulate`: the repeated game, over independent replications."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -21,9 +19,9 @@ from experiments.experiment import (
     several,
 )
 from experiments.ledger import Ledger, stretch
+from experiments.lineup import lineup, players
 from experiments.result import Result, Row
 from experiments.statistics import Mean
-from mechanisms.errors import InputError
 from mechanisms.plugins import Plugin
 
 HISTORY = (
@@ -53,19 +51,6 @@ _MEANS = (
 )
 
 
-def _players(spec: Any) -> Plugin:
-    """`name@count` in text, `(strategy, count)` in Python, or a strategy without a count."""
-    count = None
-    if isinstance(spec, tuple) and len(spec) == 2:
-        spec, count = spec
-    elif isinstance(spec, str) and (counted := re.fullmatch(r"(.+)@([^@:]*)", spec)):
-        spec, count = counted[1], int(counted[2]) if counted[2].isdecimal() else counted[2]
-    if count is not None and not (isinstance(count, int) and count > 0):
-        raise InputError(f"the count after @ must be a whole number from 1 up, not {count!r}")
-    plugin = STRATEGIES.load(spec)
-    return plugin if count is None else replace(plugin, count=count)
-
-
 class Simulation(AuctionExperiment, Dynamics):
     command = "simulate"
     default_scenarios = ("constant-rate",)
@@ -78,12 +63,12 @@ class Simulation(AuctionExperiment, Dynamics):
     )
 
     markets: Markets = Field(4, description="Independent replications, each on a new cell.")
-    strategy: Annotated[tuple[Plugin, ...], several(_players)] = Field(
+    strategy: Annotated[tuple[Plugin, ...], several(players)] = Field(
         (),
         description="name@count, in relay order; the rest are truthful. Repeat for a mix. Those "
         "without a count share the relays left. Default: all built-ins.",
     )
-    rounds: Rounds = Field(1000, description="Rounds in a replication.")
+    rounds: Rounds = Field(500, description="Rounds in a replication.")
     history: int = Field(1, ge=0, description="Replications whose every round goes to --out.")
 
     @model_validator(mode="after")
@@ -110,37 +95,28 @@ class Simulation(AuctionExperiment, Dynamics):
         if sink:
             sink([[*HISTORY, *(trials[0].labels if len(trials) > 1 else ())]])
         for trial in trials:
-            lineup = self._lineup(trial.case.market.relays)
-            model = self._model(trial, lineup)
+            strategies = self._lineup(trial.case.market.relays)
+            model = self._model(trial, strategies)
             ledger = Ledger(model, self.rounds)
             for _ in range(self.rounds):
                 ledger.add(played := model.play())
                 if sink:
-                    sink(_history(trial, lineup, played, labelled=len(trials) > 1))
+                    sink(_history(trial, strategies, played, labelled=len(trials) > 1))
             for number, row in enumerate(ledger.strategies()):
                 if self.batteries == "drained":
                     row["lifetime_gain"] = self._lifetime_gain(
-                        trial, lineup, row["strategy"], ledger
+                        trial, strategies, row["strategy"], ledger
                     )
                 yield trial.row(number, replication=index, **row, **ledger.network())
 
     def _lineup(self, relays: int) -> list[Plugin]:
-        """Each relay's strategy."""
-        mix = self.strategy or tuple(map(STRATEGIES.load, STRATEGIES.built_in))[:relays]
-        left = relays - sum(strategy.count or 0 for strategy in mix)
-        sharing = sum(strategy.count is None for strategy in mix)
-        if left < sharing:
-            raise InputError(
-                f"the strategies need {relays - left + sharing} relays, but there are {relays}"
-            )
-        shares = iter([(left + k) // sharing for k in reversed(range(sharing))])
-        lineup = [strategy for strategy in mix for _ in range(strategy.count or next(shares))]
-        return lineup + [STRATEGIES.load("truthful")] * (relays - len(lineup))
+        everything = map(STRATEGIES.load, list(STRATEGIES.built_in)[:relays])
+        return lineup(self.strategy or list(everything), relays)
 
-    def _model(self, trial: Trial, lineup: list[Plugin]) -> RelayModel:
+    def _model(self, trial: Trial, strategies: list[Plugin]) -> RelayModel:
         return RelayModel(
             trial.case,
-            lineup,
+            strategies,
             trial.mechanism,
             seed=(self.seed, trial.index),
             series_rounds=stretch(self.rounds),
@@ -148,7 +124,7 @@ class Simulation(AuctionExperiment, Dynamics):
         )
 
     def _lifetime_gain(
-        self, trial: Trial, lineup: list[Plugin], label: str, ledger: Ledger
+        self, trial: Trial, strategies: list[Plugin], label: str, ledger: Ledger
     ) -> float:
         """One player's profit over the whole game, less that of the same game played truthfully.
 
@@ -156,9 +132,11 @@ class Simulation(AuctionExperiment, Dynamics):
         """
         if label == "truthful":
             return 0.0
-        players = [i for i, strategy in enumerate(lineup) if strategy.label == label]
-        i = players[trial.index % len(players)]
-        model = self._model(trial, [*lineup[:i], STRATEGIES.load("truthful"), *lineup[i + 1 :]])
+        own = [i for i, strategy in enumerate(strategies) if strategy.label == label]
+        i = own[trial.index % len(own)]
+        model = self._model(
+            trial, [*strategies[:i], STRATEGIES.load("truthful"), *strategies[i + 1 :]]
+        )
         return float(ledger.total[0, i] - sum(model.play().utility[i] for _ in range(self.rounds)))
 
     def summarise(self, rows: Iterable[Row]) -> Result:
@@ -231,7 +209,7 @@ def _points(points: Points, axis: str) -> Iterator[Row]:
 
 
 def _history(
-    trial: Trial, lineup: list[Plugin], played: Round, labelled: bool
+    trial: Trial, strategies: list[Plugin], played: Round, labelled: bool
 ) -> Iterator[list[Any]]:
     case, outcome = trial.case, played.auction.outcome
     columns = (
@@ -248,7 +226,7 @@ def _history(
         yield [
             played.round,
             case.relay_name(i),
-            lineup[i].label,
+            strategies[i].label,
             battery,
             valuation if battery else None,
             bid if played.active[i] else None,

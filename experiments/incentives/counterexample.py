@@ -70,16 +70,19 @@ def counterexample(lie: Lie) -> Counterexample:
     )
 
 
-def utility_curve(auction: WhatIf, valuations: Floats, relay: int, also: float = 0) -> Curve:
-    """What one relay would earn at every bid. `also` is a bid that the curve must include."""
+def utility_curve(
+    auction: WhatIf, valuations: Floats, relay: int, also: float | None = None
+) -> Curve:
+    """What one relay would earn at every bid. `also` is a known lie, marked if it is as good as any."""
     lies = best_lies(auction, valuations, np.array([relay]))
     valuation, best, max_bid = valuations[relay], lies.best_bid[relay], auction.market.max_bid
-    near = np.linspace(0, min(2 * max(valuation, best, also), max_bid), 300)
-    bids = np.unique([*np.linspace(0, max_bid, 300), *near, valuation, best, also])
+    lie = valuation if also is None else also
+    near = np.linspace(0, min(2 * max(valuation, best, lie), max_bid), 300)
+    bids = np.unique([*np.linspace(0, max_bid, 300), *near, valuation, best, lie])
     utility = auction.payoffs(relay, bids).utility(valuation)
-    truth, best, known = ((b, utility[bids.searchsorted(b)]) for b in (valuation, best, also))
-    beats = known[1] > best[1] and not np.isclose(known[1], best[1], rtol=1e-6, atol=0)
-    return Curve(bids, utility, truth, known if beats else best)
+    truth, best, known = ((b, utility[bids.searchsorted(b)]) for b in (valuation, best, lie))
+    as_good = known[1] - truth[1] >= (1 - 1e-6) * (best[1] - truth[1])
+    return Curve(bids, utility, truth, known if also is not None and as_good else best)
 
 
 def _fate(case: Case, relay: int, outcome: Outcome) -> str:

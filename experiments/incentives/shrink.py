@@ -38,6 +38,7 @@ def shrink(mechanism: Mechanism, case: Case, relay: int, bid: float) -> tuple[Ca
     shrinker.round_numbers()
     shrinker.remove_what_is_not_needed()
     shrinker.round_numbers()
+    shrinker.lie_well()
     bids = shrinker.case.valuations.copy()
     bids[shrinker.relay] = shrinker.bid
     return shrinker.case.with_bids(bids), shrinker.relay
@@ -72,6 +73,18 @@ class _Shrinker:
             return False
         # An indispensable liar's gain could be blamed on our reserve price, not on the rule.
         return self.may_be_indispensable or not _indispensable(auction, relay, bid)
+
+    def lie_well(self) -> None:
+        """Switch to the roundest bid that gets most of the best gain."""
+        valuations, relay = self.case.valuations, self.relay
+        auction = self.mechanism.what_if(self.case.market, valuations)
+        lies = best_lies(auction, valuations, np.array([relay]))
+        enough = lies.truthful_utility[relay] + 0.8 * lies.gain[relay]
+        for bid in [self.bid, *_round_bids(lies.best_bid[relay])]:
+            pays = self._pays(auction, relay, bid)
+            if pays and auction.payoffs(relay, bid).utility(valuations[relay]) >= enough:
+                self.bid = bid
+                return
 
     def remove_what_is_not_needed(self) -> None:
         while any(self._accept_subset(*part) for part in self._smaller()):

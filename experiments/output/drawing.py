@@ -66,8 +66,8 @@ def band(
         color=colour,
         label=" " + plain(label),  # a legend would skip a name that starts with "_"
         marker=_MARKERS[number % len(_MARKERS)] if len(table) < 15 else None,
-        markersize=3.5,
-        linewidth=1.3,
+        markersize=3.5 if number else 6,  # the first stays visible under a line that equals it
+        linewidth=1.3 if number else 2,
     )
     if f"{interval}_low" in table:
         low, high = table[f"{interval}_low"], table[f"{interval}_high"]

@@ -13,9 +13,9 @@ from experiments.result import Result
 
 Figures = Iterator[tuple[str, Figure]]
 
-_MOST_PANELS, _MOST_BARS = 24, 60
+_MOST_PANELS, _MOST_BARS, _MOST_LINES = 24, 60, 4
 _RATE, _BS = "rate per destination (Mbps)", f"BS utility ({MONEY})"
-_INTERFERENCE = f"interference per destination ({MONEY})"
+_INTERFERENCE = f"interference per destination\n({MONEY})"
 _GAIN = f"mean gain ({MONEY})"
 #: The column that sums up each command, its interval, and its axis label.
 _HEADLINES = {
@@ -24,6 +24,7 @@ _HEADLINES = {
     "simulate": ("regret_vs_truth", "regret_vs_truth_ci95", f"regret against truth ({MONEY})"),
     "compare": ("bs_utility", "bs_utility_ci95", _BS),
 }
+_PAPER_ORDER = ("proposed", "vcg", "repaired", "proposed-literal", "paying cost")
 _PAPER = (
     ("constant-power", "rate_mbps", _RATE),
     ("constant-power", "bs_utility", _BS),
@@ -50,11 +51,12 @@ def _lines(
     series: str,
     interval: str = "",
     columns: int = 3,
+    order: tuple[str, ...] = (),
 ) -> Figure:
     """A panel a part and a line for each value of `series`. `x` and `y` are (column, label)."""
     parts = parts[:_MOST_PANELS]
     figure, axes = panels([title for title, _ in parts], x[1], y[1], columns)
-    names = list(dict.fromkeys(name for _, part in parts for name in part[series]))
+    names = list(dict.fromkeys([*order, *(name for _, part in parts for name in part[series])]))
     for panel, (_, part) in zip(axes, parts, strict=True):
         for name, line in part.groupby(series, sort=False):
             band(panel, line.sort_values(x[0]), x[0], y[0], name, names.index(name), interval)
@@ -91,14 +93,18 @@ def _deviate(result: Result) -> Figures:
         ladder = ladder.assign(against="against " + ladder.rivals + " rivals")
         parts = list(groups(result, ladder, without=("strategy", "swept_strategy", "rivals")))
         x = "factor", "bid / valuation"
-        figure = _lines(parts, x, ("mean_gain", _GAIN), "against", "ci95")
-        for axes in figure.axes:
-            axes.axhline(0, color="0.6", linewidth=0.8)
-            if ladder.factor.min() > 0:
-                axes.set_xscale("log", base=2)
-                axes.xaxis.set_major_formatter("{x:g}")
-                axes.xaxis.set_minor_locator(NullLocator())
-        yield "gain-by-factor", figure
+        for name, y, interval in (
+            ("gain-by-factor", ("mean_gain", _GAIN), "ci95"),
+            ("largest-gain-by-factor", ("max_gain", f"largest gain ({MONEY})"), ""),
+        ):
+            figure = _lines(parts, x, y, "against", interval)
+            for axes in figure.axes:
+                axes.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+                if ladder.factor.min() > 0:
+                    axes.set_xscale("log", base=2)
+                    axes.xaxis.set_major_formatter("{x:g}")
+                    axes.xaxis.set_minor_locator(NullLocator())
+            yield name, figure
     if "by_battery" in result.tables:
         parts = list(
             groups(result, result.tables["by_battery"], "rivals", without=("swept_strategy",))
@@ -108,7 +114,8 @@ def _deviate(result: Result) -> Figures:
 
 
 def _simulate(result: Result) -> Figures:
-    curves = list(groups(result, result.tables["curves"]))
+    apart = ["strategy"] if result.table.strategy.nunique() > _MOST_LINES else []
+    curves = list(groups(result, result.tables["curves"], *apart))
     for column, label in (
         ("utility", f"utility per round ({MONEY})"),
         ("regret_vs_truth", f"regret against truth ({MONEY})"),
@@ -117,7 +124,7 @@ def _simulate(result: Result) -> Figures:
         yield f"curve-{column}", _lines(curves, ("round", "round"), (column, label), "strategy")
     if "learned" in result.tables:
         x, y = ("valuation", f"valuation ({MONEY} per W)"), ("bid", f"late bid ({MONEY} per W)")
-        figure = _lines(list(groups(result, result.tables["learned"])), x, y, "strategy")
+        figure = _lines(list(groups(result, result.tables["learned"], *apart)), x, y, "strategy")
         for axes in figure.axes:
             axes.axline((0, 0), slope=1, color="0.6", linewidth=0.8, zorder=0)
             axes.set_ylim(0, 1.1 * result.tables["learned"].bid.max() or 1)
@@ -132,5 +139,7 @@ def _paper(result: Result) -> Figures:
     for number, (scenario, column, label) in enumerate(_PAPER, start=1):
         table = means[means.scenario == scenario]
         parts = list(groups(result, table, "scheme", without=("mechanism", "relays")))
-        figure = _lines(parts, ("relays", "relays"), (column, label), "mechanism", columns=2)
+        figure = _lines(
+            parts, ("relays", "relays"), (column, label), "mechanism", "", 2, _PAPER_ORDER
+        )
         yield f"figure-{number}-{scenario}-{column}", figure

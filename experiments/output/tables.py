@@ -234,18 +234,18 @@ def _paper(result: Result) -> Iterator[Section]:
         "difference": estimate("difference", "ci95"),
         "median": number("median_difference"),
         "margin": number("margin"),
-        "relay counts": lambda row: (
-            f"{row['counts_agreeing']}/{row['counts']}" if row["claim"] < 7 else "-"
-        ),
+        "counts for": lambda row: f"{row['counts_agreeing']}/{row['counts']}",
+        "against": text("counts_against"),
     }
     for (claim, scenario, statement), part in claims.groupby(["claim", "scenario", "statement"]):
         yield section(f"Claim {claim}, {scenario}: {statement}", part, columns)
     yield Section(
         "",
         notes=[
-            "A difference is paired on the same cells, with a 95% interval over runs. A claim holds if "
-            "the whole interval agrees with it, and fails if none does. Relay counts: those at which the "
-            "mean agrees. Claims 7 and 8 compare the most relays with the fewest."
+            "A difference is paired on the same cells and pooled over the relay counts, with a 95% "
+            "interval over runs. A count is for a claim if its mean agrees, and against it if its "
+            "whole interval disagrees. A claim holds if the pooled interval and all counts are for "
+            "it, and fails if any is against. Claims 7 and 8 compare the most relays with the fewest."
         ],
     )
     means = result.table

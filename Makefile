@@ -1,0 +1,45 @@
+# Every target creates the virtual environment if it is missing.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: audit deviate paper install dashboard test lint bench clean
+
+audit deviate paper: $(VENV)/.base
+	@$(BIN)/relaybid $@ $(ARGS)
+
+install: $(VENV)/.base
+
+dashboard: $(VENV)/.dashboard
+	@$(BIN)/relaybid dashboard $(ARGS)
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n auto $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.base
+	@$(BIN)/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf $(VENV) dist .mypy_cache .pytest_cache .ruff_cache .hypothesis
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("relaybid needs Python 3.11 or later; set PYTHON=" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(PIP) -e .
+	@touch $@
+
+$(VENV)/.dashboard: pyproject.toml | $(BIN)/python
+	$(PIP) -e ".[dashboard]"
+	@touch $@ $(VENV)/.base
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(PIP) -e ".[dev,dashboard,cluster]"
+	@touch $@ $(VENV)/.base $(VENV)/.dashboard

@@ -1,0 +1,129 @@
+"""Time, against a bare assignment and against doing things the long way."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from agents import RelayModel, draw_case
+from agents.battery import CaseSettings
+from benchmarks import Measure, ratio, seconds
+from experiments import audit
+from experiments.incentives.best_lies import BestLies, best_lies
+from experiments.incentives.verdicts import Audit
+from mechanisms import Case, get_mechanism
+from mechanisms.arrays import Floats
+from mechanisms.auctions import Proposed
+from mechanisms.mechanism import WhatIf
+from mechanisms.weights import weigher
+
+PROPOSED = get_mechanism("proposed")
+_SAMPLE = 20  # of the paper's assignments, timed to estimate all of them
+
+
+def _weights(case: Case) -> Floats:
+    """The auction's weights as SciPy can always take them, with a large number for unusable."""
+    rules = Proposed.rules[case.market.scenario]
+    return np.minimum(weigher(case.market, rules).of_everyone(case.bids).weight, 1e9)
+
+
+def _clear_afresh(cases: list[Case]) -> None:
+    for case in cases:
+        case.market.memo.clear()
+        PROPOSED.clear(case.market, case.bids)
+
+
+def _assign(weights: list[Floats]) -> None:
+    for weight in weights:
+        linear_sum_assignment(weight)
+
+
+def clearing() -> Iterator[Measure]:
+    for scenario in ("constant-power", "constant-rate"):
+        cases = [draw_case(scenario, index=n, relays=1000, destinations=100) for n in range(10)]
+        weights, what = [_weights(case) for case in cases], f"Clearing 1,000 x 100, {scenario}"
+        clear = partial(_clear_afresh, cases)
+        yield Measure(f"{what}, in bare assignments", ratio(clear, partial(_assign, weights)), 3)
+
+        # The paper solves once, then for each winner: without it, and without it and each k.
+        solved = zip(
+            *(side[:: 100 // _SAMPLE] for side in linear_sum_assignment(weights[0])), strict=True
+        )
+        sample = [np.delete(np.delete(weights[0], i, 0), k, 1) for i, k in solved]
+        speedup = ratio(partial(_assign, sample), partial(_clear_afresh, cases[:1]))
+        yield Measure(
+            f"{what}: times faster than the paper's 10,101 assignments ({_SAMPLE} timed)",
+            speedup * (1 + 100 * 101) / _SAMPLE,
+            at_least=1000,
+        )
+
+
+def _draw_and_audit(scenario: str, cells: int) -> list[tuple[Case, BestLies]]:
+    settings, everyone, audited = CaseSettings(relays=100), np.arange(100), []
+    for index in range(cells):
+        case = settings.draw(scenario, (0, index))
+        auction = PROPOSED.what_if(case.market, case.bids)
+        audited.append((case, best_lies(auction, case.valuations, everyone)))
+    return audited
+
+
+def exact_audit() -> Iterator[Measure]:
+    cells = 200
+    exact = partial(_draw_and_audit, "constant-rate", cells)
+    cases = [case for case, _ in exact()]
+    bare = partial(_assign, [_weights(case) for case in cases])
+    what = "Drawing and exactly auditing a 100 x 10 constant-rate cell"
+    yield Measure(f"{what}, in bare assignments", ratio(exact, bare), 150)
+    whole = Audit(scenario="constant-rate", mechanism="proposed", relays=100)
+    confirmed = ratio(lambda: [list(whole.compute(n)) for n in range(cells)], bare)
+    yield Measure("The same, and clearing again to confirm the cell's worst lie", confirmed)
+
+    def on_a_grid() -> None:
+        for relay, case in enumerate(cases[:5]):
+            WhatIf(PROPOSED, case.market, case.bids).payoffs(relay, np.linspace(0, 20, 256))
+
+    yield Measure(
+        "The exact audit: times faster than clearing again on a 256-bid grid (5 relays timed)",
+        ratio(on_a_grid, exact, repeats=3) * (100 / 5) * cells,
+        at_least=500,
+    )
+    chosen_powers = ratio(partial(_draw_and_audit, "bs-utility", cells), exact, repeats=3)
+    yield Measure("Auditing a bs-utility cell, in constant-rate audits", chosen_powers, 20)
+
+
+def grids() -> Iterator[Measure]:
+    audited = _draw_and_audit("constant-rate", 500)
+    for size in (16, 64, 256):
+        missed = []
+        for case, lies in audited:
+            auction = PROPOSED.what_if(case.market, case.bids)
+            for i in np.flatnonzero(lies.gain):
+                utility = auction.payoffs(i, np.linspace(0, 20, size)).utility(case.valuations[i])
+                missed.append(utility.max() - lies.truthful_utility[i] < 1e-6 * lies.gain[i])
+        what = f"Percent of {len(missed):,} liars in 500 such cells that a {size}-bid grid misses"
+        yield Measure(what, 100 * float(np.mean(missed)))
+
+
+def learners() -> Iterator[Measure]:
+    case = draw_case("constant-power", relays=100)
+    for name in ("learning", "ucb", "exp3", "q-learning"):
+        model = RelayModel(case, [name] * 100)
+        bids = [model.play().auction.bids for _ in range(200)]
+
+        def rounds(model: RelayModel = model) -> None:
+            for _ in range(200):
+                model.step()
+
+        def clearings(bids: list[Floats] = bids) -> None:
+            for profile in bids:
+                PROPOSED.clear(case.market, profile)
+
+        yield Measure(f"A round of 100 `{name}` relays, in clearings", ratio(rounds, clearings), 10)
+
+
+def workers() -> Iterator[Measure]:
+    run = partial(audit, scenario="constant-rate", mechanism="proposed", markets=30_000)
+    one, two = (seconds(partial(run, jobs=jobs)) for jobs in (1, 2))
+    what = "Two workers against one, on a 30,000-cell audit, with their start-up"
+    yield Measure(what, one / two, at_least=1.7)

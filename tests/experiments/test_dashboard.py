@@ -1,0 +1,111 @@
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from urllib.request import ProxyHandler, build_opener
+
+import pytest
+
+from experiments.dashboard import launch
+from mechanisms import InputError
+
+PLOTS = "cell", "bid", "utility"
+
+
+@pytest.fixture
+def address(tmp_path):
+    pytest.importorskip("solara")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "experiments", "dashboard", "--port", str(port)]
+    server = subprocess.Popen(command, cwd=tmp_path)
+    try:
+        for _ in range(240):
+            with suppress(OSError):
+                build_opener(ProxyHandler({})).open(
+                    f"http://127.0.0.1:{port}/readyz", timeout=5
+                ).close()
+                break
+            assert server.poll() is None
+            time.sleep(0.25)
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        server.kill()
+        server.wait()
+
+
+@pytest.fixture
+def page():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None and not os.environ.get("CI"):
+        pytest.skip("needs Chromium on the PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": 1400, "height": 1150})
+        page.set_default_timeout(60_000)
+        yield page
+        browser.close()
+
+
+def pictures(page):
+    return {name: page.locator(f".plot-{name} img").get_attribute("src") for name in PLOTS}
+
+
+def wait_for_change(page, before, names):
+    for name in names:
+        page.wait_for_function(
+            """([name, old]) => {
+                const image = document.querySelector(`.plot-${name} img`);
+                return image && image.src !== old && image.naturalWidth > 300;
+            }""",
+            arg=[name, before.get(name)],
+        )
+    return pictures(page)
+
+
+def choose(page, label, value):
+    page.locator(".v-select", has_text=label).click()
+    page.locator(".menuable__content__active").get_by_text(value, exact=True).click()
+
+
+def test_the_plots_follow_the_settings_and_the_steps(page, address, tmp_path):
+    outside = []
+
+    def stay_local(route):
+        if route.request.url.startswith(address):
+            route.continue_()
+        else:
+            outside.append(route.request.url)
+            route.abort()
+
+    page.route("http*://**/*", stay_local)
+    page.goto(address)
+    shown = wait_for_change(page, {}, PLOTS)
+
+    choose(page, "Scenario", "constant-power")
+    shown = wait_for_change(page, shown, PLOTS)
+    page.get_by_role("button", name="Step", exact=True).click()
+    shown = wait_for_change(page, shown, ["cell", "utility"])
+    choose(page, "Relay to inspect", "1")
+    shown = wait_for_change(page, shown, ["cell"])
+    page.get_by_role("button", name="▶").click()
+    page.get_by_text(re.compile(r"Step: ([6-9]|\d\d)")).wait_for()
+    page.get_by_role("button", name="❚❚").click()
+    page.screenshot(path=tmp_path / "dashboard.png")
+
+    page.get_by_label("Mix of strategies").fill("lerning@3")
+    page.keyboard.press("Enter")
+    page.get_by_text("Did you mean 'learning'?").wait_for()
+    page.get_by_role("button", name="Reset").click()
+    page.get_by_text("Step: 1", exact=True).wait_for()
+    assert not outside
+
+
+def test_without_the_extra_it_says_what_to_install(monkeypatch):
+    monkeypatch.setattr(launch, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match=r'pip install "\.\[dashboard\]"'):
+        launch.launch()
