@@ -153,7 +153,7 @@ def _score(
 
 
 def _consequences(auction: WhatIf, bids: Floats) -> tuple[Payoffs, Floats]:
-    """Each relay's payoff and the BS's utility, if that relay alone changed to its entry of `bids`."""
+    """Each relay's payoff and the BS's utility, if that relay alone moved to its own bid."""
     market, everyone = auction.market, np.arange(len(bids))
     payoffs = Payoffs.of(market, auction.outcome)
     bs_utility = np.full(len(bids), market.bs_utility(auction.outcome))

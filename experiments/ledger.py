@@ -30,7 +30,7 @@ class Ledger:
         labels = np.array([relay.label for relay in model.relays])
         self.members = {label: labels == label for label in dict.fromkeys(labels.tolist())}
         self.late_rounds = max(int(rounds * _LATE), 1)
-        # For each relay: utility, gain over the truth, bid / valuation, and rounds with such a ratio.
+        # For each relay: utility, gain over the truth, bid / valuation, and rounds with a ratio.
         self.total, self.recent, self.late = np.zeros((3, 4, count))
         self.best_round_gain = np.full(count, -np.inf)
         self.hindsight = np.zeros((count, LEVELS, len(FACTORS)))  # gain over the truth
@@ -44,8 +44,7 @@ class Ledger:
         auction, valuations = played.auction, played.valuations
         market, everyone, scale = auction.market, np.arange(len(valuations)), turnover(auction)
         bids = np.minimum(valuations[:, None] * FACTORS, market.max_bid)
-        flat = auction.payoffs(np.repeat(everyone, len(FACTORS)), bids.ravel())
-        fixed = Payoffs(*(column.reshape(bids.shape) for column in flat))
+        fixed = auction.payoffs(everyone[:, None], bids)
         honest = fixed.take((slice(None), _TRUTH))
         gain = real_gain(Payoffs.of(market, auction.outcome), honest, valuations, scale)
         level = [battery_level(battery) - 1 for battery in played.batteries.tolist()]

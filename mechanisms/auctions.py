@@ -1,5 +1,7 @@
 """The built-in auctions: five mechanisms, twelve scenario and mechanism pairs."""
 
+from typing import ClassVar
+
 from mechanisms.arrays import Floats
 from mechanisms.clearing import Clearing
 from mechanisms.errors import InputError
@@ -13,7 +15,7 @@ class Auction(Mechanism):
     """Serves the most destinations at the least weight, under the rules for the scenario."""
 
     name: str
-    rules: dict[str, Rules]
+    rules: ClassVar[dict[str, Rules]]
 
     @property
     def scenarios(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -42,7 +44,7 @@ class Proposed(Auction):
     """The paper's auctions, as published."""
 
     name = "proposed"
-    rules = {
+    rules: ClassVar = {
         "constant-power": Rules("energy-per-rate", "excludes", "best-matching"),
         "constant-rate": Rules("energy-per-rate", "excludes", "best-matching"),
         "bs-utility": Rules("welfare", "excludes", "served"),
@@ -53,14 +55,14 @@ class ProposedLiteral(Auction):
     """The paper's constant-rate auction, priced by the destination that is served."""
 
     name = "proposed-literal"
-    rules = {"constant-rate": Rules("energy-per-rate", "excludes", "served")}
+    rules: ClassVar = {"constant-rate": Rules("energy-per-rate", "excludes", "served")}
 
 
 class Vcg(Auction):
     """Least total declared cost, with Clarke payments. It ignores the interference limit."""
 
     name = "vcg"
-    rules = {
+    rules: ClassVar = {
         "constant-power": Rules("energy", "ignored", "served"),
         "constant-rate": Rules("energy", "ignored", "served"),
     }
@@ -70,7 +72,7 @@ class Repaired(Auction):
     """The paper's auctions, without the division by rate and with the limit as a power cap."""
 
     name = "repaired"
-    rules = {
+    rules: ClassVar = {
         "constant-power": Proposed.rules["constant-power"],
         "constant-rate": Rules("energy", "excludes", "served"),
         "bs-utility": Rules("welfare", "caps", "served"),
@@ -81,7 +83,7 @@ class PayAsBid(Auction):
     """The paper's allocation, paying each winner its bid: a control for audits."""
 
     name = "pay-as-bid"
-    rules = {s: Rules(r.weight, r.limit, "bid") for s, r in Proposed.rules.items()}
+    rules: ClassVar = {s: Rules(r.weight, r.limit, "bid") for s, r in Proposed.rules.items()}
 
 
 MECHANISMS = Kind(

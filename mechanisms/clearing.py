@@ -63,7 +63,7 @@ class Clearing(WhatIf):
         menu, extra = self.matching.menus(relays)
         if not extra.any():
             return menu, np.zeros(len(relays), dtype=bool)
-        forced = (extra & np.isfinite(weight)).any(axis=1)
+        forced = np.asarray((extra & np.isfinite(weight)).any(axis=1))
         kept = np.where(extra[forced], menu[forced], -np.inf)
         dearest = self.weigher.at(relays[forced], np.full(len(kept), self.market.max_bid)).weight
         reserve, own = (kept - dearest).max(axis=1), (kept - weight[forced]).max(axis=1)

@@ -43,9 +43,8 @@ class Matching:
     @cached_property
     def refill(self) -> Floats:
         """The least added weight of serving each destination anew, drawing on the losers."""
-        offers = self._weight.T.copy()
-        offers[:, self.winners] = np.inf
-        return (self._distance + offers.min(axis=1)).min(axis=1)
+        cheapest = self._weight.compress(self.destination < 0, axis=0).min(axis=0, initial=np.inf)
+        return (self._distance + cheapest).min(axis=1)
 
     @cached_property
     def _distance(self) -> Floats:
@@ -115,10 +114,12 @@ def _all_pairs(edges: Floats, via: Ints, noise: float) -> Floats:
             break
     shift = potential[:, None] - potential
     distance = np.maximum(edges + shift, 0)
-    detour = np.empty_like(distance)
-    for k in via.tolist():
-        np.add(distance[:, k, None], distance[k], out=detour)
-        np.minimum(distance, detour, out=distance)
+    detour, into, out_of = np.empty_like(edges), np.ones((len(edges), 2)), np.ones((2, len(edges)))
+    with np.errstate(invalid="ignore"):  # BLAS multiplies infinities by its padding, and drops them
+        for k in via.tolist():
+            # [column, 1] @ [1; row] is column + row, in half the time that broadcasting takes.
+            into[:, 0], out_of[1] = distance[:, k], distance[k]
+            np.minimum(distance, np.dot(into, out_of, out=detour), out=distance)
     return distance - shift
 
 

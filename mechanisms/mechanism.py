@@ -74,11 +74,14 @@ class WhatIf:
         return self.clear(self.bids)
 
     def payoffs(self, relays: Any, bids: Any) -> Payoffs:
-        """What `relays[n]` would get for `bids[n]`. Either may be a single number."""
+        """What `relays[n]` would get for `bids[n]`. The two broadcast together, to any shape."""
         relays, bids = np.broadcast_arrays(np.atleast_1d(relays), np.asarray(bids, dtype=float))
         if bids.size and not (bids.min() >= 0 and bids.max() <= self.market.max_bid):
             raise InputError(f"a what-if bid must be from 0 to max_bid, {self.market.max_bid:g}")
-        return self._payoffs(relays, bids)
+        payment, energy_w, won = self._payoffs(relays.ravel(), bids.ravel())
+        return Payoffs(
+            payment.reshape(bids.shape), energy_w.reshape(bids.shape), won.reshape(bids.shape)
+        )
 
     def outcomes(self, relays: Ints, bids: Floats) -> Iterator[Outcome]:
         """The whole outcome if `relays[n]` had bid `bids[n]`, for each n."""

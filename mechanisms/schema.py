@@ -1,7 +1,7 @@
 """The base of every validated file and settings object, with errors a user can act on."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -24,14 +24,12 @@ class Schema(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
-        for key in values if isinstance(values, Mapping) else ():
+        for key, value in values.items() if isinstance(values, Mapping) else ():
             if key not in cls.model_fields:
                 raise unknown("key", key, cls.model_fields)
+            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+                raise InputError(f"{key}: cannot be {value}")  # pydantic would read it as 0 or 1
         return values
-
-    def changed(self, **values: Any) -> Self:
-        """A validated copy with some fields replaced."""
-        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | values)
 
 
 def check_format(found: object, current: int) -> None:

@@ -82,3 +82,17 @@ def small_radio(rng, relays, destinations):
         "sinr_per_watt": [spread(destinations, -1, 6) for _ in range(relays)],
         "interference": rng.choice([uplink, uplink, linear]),
     }
+
+
+def damage(data, rng):
+    """A file's bytes with a few cuts, repeats and foreign scraps."""
+    scraps = (
+        b'{ } [ ] , ; " : - \n \0 \xff null true 1e999 1e-320 0 NaN [] {} % \\ud800 9e29'.split(
+            b" "
+        )
+    )
+    for _ in range(rng.randint(1, 3)):
+        at, length = rng.randrange(len(data) + 1), rng.choice([0, 1, 1, 2, 4, 40])
+        patch = rng.choice([b"", rng.choice(scraps), data[max(at - 30, 0) : at], b"9" * 5000])
+        data = data[:at] + patch + data[at + length :]
+    return data

@@ -22,6 +22,7 @@ from experiments.output.sections import Section
 from experiments.output.tables import sections
 from experiments.output.terminal import printable, show
 from experiments.result import Result
+from experiments.running import RESUME
 from experiments.running.runner import Execution
 from experiments.study import EXPERIMENTS
 from mechanisms.errors import InputError
@@ -86,7 +87,6 @@ def _guarded(function: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(function)
     def guarded(**arguments: Any) -> None:
-        resume = " Run the same command to resume." if arguments.get("out") else ""
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
@@ -96,7 +96,7 @@ def _guarded(function: Callable[..., None]) -> Callable[..., None]:
             _say(f"error: {error}")
             sys.exit(BAD_INPUT)
         except KeyboardInterrupt:
-            _say(f"interrupted.{resume}")
+            _say(f"interrupted. {RESUME}")
             sys.exit(INTERRUPTED)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

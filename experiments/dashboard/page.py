@@ -19,7 +19,7 @@ from mechanisms.errors import InputError
 from mechanisms.market import SCENARIOS
 from mechanisms.radio.channels import SCHEMES
 
-_START = {
+_START: dict[str, Any] = {
     "scenario": "constant-rate",
     "mechanism": "proposed",
     "scheme": "decode-and-forward",
@@ -40,7 +40,7 @@ _TEMPTED = "the most tempted"
 chosen_relay: solara.Reactive[Any] = solara.reactive(_TEMPTED)
 
 
-def _model_class(settings: dict[str, Any]) -> type[LiveModel]:
+def _model_class(settings: dict[str, Any]) -> Callable[[], LiveModel]:
     """SolaraViz resets a model by calling its class, so the class carries the settings."""
 
     class Configured(LiveModel):
@@ -77,7 +77,8 @@ _PLOTS = [_plot("cell", cell_figure), _plot("bid", bid_figure), _plot("utility",
 def Page() -> None:
     settings = solara.use_reactive(_START)
     problem = solara.use_reactive("")
-    model = solara.use_reactive(solara.use_memo(lambda: _model_class(_START)(), []))  # type: ignore[call-arg]
+    first = solara.use_memo(_model_class(_START), [])
+    model: solara.Reactive[LiveModel] = solara.use_reactive(first)
 
     def change(name: str) -> Callable[[Any], None]:
         def apply(value: Any) -> None:
@@ -86,7 +87,7 @@ def Page() -> None:
                 wanted["mechanism"] = "proposed"
             settings.value = wanted
             try:
-                model.value, problem.value = _model_class(wanted)(), ""  # type: ignore[call-arg]
+                model.value, problem.value = _model_class(wanted)(), ""
             except InputError as error:
                 problem.value = f"Not applied: {error}"
 

@@ -73,7 +73,7 @@ def counterexample(lie: Lie) -> Counterexample:
 def utility_curve(
     auction: WhatIf, valuations: Floats, relay: int, also: float | None = None
 ) -> Curve:
-    """What one relay would earn at every bid. `also` is a known lie, marked if it is as good as any."""
+    """What one relay would earn at every bid. The lie `also` is marked if none is better."""
     lies = best_lies(auction, valuations, np.array([relay]))
     valuation, best, max_bid = valuations[relay], lies.best_bid[relay], auction.market.max_bid
     lie = valuation if also is None else also

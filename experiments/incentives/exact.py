@@ -87,8 +87,8 @@ def chosen_power_candidates(
         if (high - low <= _INSIDE * high).all():
             break
         bids = low[:, None] + (high - low)[:, None] * cuts
-        links = (np.repeat(index, _SECTIONS + 1) for index in (relays[row], j))
-        weight, _, usable = (x.reshape(bids.shape) for x in weigher.solve(*links, bids.ravel()))
+        solved = weigher.solve(relays[row].repeat(len(cuts)), j.repeat(len(cuts)), bids.ravel())
+        weight, _, usable = (x.reshape(bids.shape) for x in solved)
         usable[:, 0], usable[:, -1] = False, True
         each, cut = np.arange(len(row)), usable.argmax(axis=1)
         # Weight rises with the bid, so a link already too heavy can never be won beyond here.
@@ -111,4 +111,4 @@ def beyond_candidates(auction: Clearing, relays: Ints) -> Bools:
         return np.ones(len(relays), dtype=bool)
     _, extra = auction.matching.menus(relays)
     _, (_, usable_at_max) = auction.weigher.ends
-    return (extra & usable_at_max[relays]).any(axis=1)  # it is, or can become, indispensable
+    return np.asarray((extra & usable_at_max[relays]).any(axis=1))  # it can be indispensable

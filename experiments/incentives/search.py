@@ -33,7 +33,7 @@ def search(
             np.minimum(own * np.concatenate([1 / _NEAR_TRUTH, [1], _NEAR_TRUTH]), max_bid),
         ]
     )
-    found = _ask(auction, relays, bids)
+    found = auction.payoffs(relays[:, None], bids)
     rows = np.arange(len(relays))[:, None]
     for steps_left in range(_STEPS, -1, -1):
         order = rows, bids.argsort(axis=1, kind="stable")
@@ -49,13 +49,9 @@ def search(
         share = np.where(urgent[chosen], 0.5, 0.45 + 0.1 * stagger)
         new = np.minimum(bids[chosen] + share * width[chosen], max_bid)
         bids = np.hstack([bids, new])
-        found = Payoffs(*map(np.hstack, zip(found, _ask(auction, relays, new), strict=True)))
-    return np.repeat(relays, bids.shape[1]), bids.ravel(), Payoffs(*(c.ravel() for c in found))
-
-
-def _ask(auction: WhatIf, relays: Ints, bids: Floats) -> Payoffs:
-    payoffs = auction.payoffs(np.repeat(relays, bids.shape[1]), bids.ravel())
-    return Payoffs(*(column.reshape(bids.shape) for column in payoffs))
+        more = auction.payoffs(relays[:, None], new)
+        found = Payoffs._make(np.hstack(pair) for pair in zip(found, more, strict=True))
+    return np.repeat(relays, bids.shape[1]), bids.ravel(), Payoffs._make(map(np.ravel, found))
 
 
 def _urgent(bids: Floats, found: Payoffs, valuations: Floats, noise: Floats) -> Bools:

@@ -53,7 +53,7 @@ class Audit(AuctionExperiment):
             (relays,) = np.nonzero(case.alive)
             lies = best_lies(auction, valuations, relays, self.budget)
             worst, (liars,) = int(lies.gain.argmax()), np.nonzero(lies.gain)
-            for relay in liars if self.files else liars[liars == worst]:
+            for relay in (liars if self.files else liars[liars == worst]).tolist():
                 confirm(auction, valuations, lies, relay)
             flags = auction.outcome.indispensable
             row = trial.row(
@@ -114,9 +114,9 @@ class Audit(AuctionExperiment):
         if tally.colluding:
             case, (gain, (i, j), (a, b)) = self._trial_of(row).case, row["_pair"]
             sentence = (
-                f"{_place(row, 'relays')} {case.relay_name(i)} and {case.relay_name(j)} bid {a:.4g} and "
-                f"{b:.4g} instead of {case.valuations[i]:.4g} and {case.valuations[j]:.4g}, "
-                f"and together gain {gain:.4g}."
+                f"{_place(row, 'relays')} {case.relay_name(i)} and {case.relay_name(j)} "
+                f"bid {a:.4g} and {b:.4g} instead of {case.valuations[i]:.4g} "
+                f"and {case.valuations[j]:.4g}, and together gain {gain:.4g}."
             )
         return {
             "coalition_markets": tally.colluding,

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from experiments.experiment import Sink
-from experiments.result import Row
 from mechanisms.errors import InputError
 from mechanisms.files.atomic import replacing
 
@@ -28,13 +27,6 @@ def csv_sink(path: Path) -> Iterator[Sink]:
     with replacing(path) as file:
         writer = csv.writer(file, lineterminator="\n")
         yield lambda rows: writer.writerows(map(_cell, row) for row in rows)
-
-
-def write_rows(path: Path, rows: Iterable[Row]) -> None:
-    """Stream rows whose keys are all the same."""
-    with csv_sink(path) as sink:
-        for number, row in enumerate(rows):
-            sink([row.values()] if number else [row, row.values()])
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:

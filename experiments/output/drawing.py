@@ -76,13 +76,14 @@ def band(
 
 def legend(figure: Figure) -> Figure:
     """One legend below all panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         fit = int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, entries))))
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=max(fit, 1))
+        below: Any = "outside lower center"
+        figure.legend(list(entries.values()), list(entries), loc=below, ncols=max(fit, 1))
     return figure
 
 

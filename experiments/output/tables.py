@@ -48,7 +48,8 @@ def _clear(result: Result) -> Iterator[Section]:
             title,
             shown,
             columns,
-            f"BS utility {figure(total.bs_utility, 5)}; {total.served} served, {total.unserved} unserved."
+            f"BS utility {figure(total.bs_utility, 5)}; "
+            f"{total.served} served, {total.unserved} unserved."
             + (
                 f" {len(relays) - len(shown)} losers not shown." if len(shown) < len(relays) else ""
             ),
@@ -86,8 +87,8 @@ def _deviate(result: Result) -> Iterator[Section]:
     yield Section(
         "",
         notes=[
-            "Gain is a relay's utility under the strategy, less its utility when truthful, averaged "
-            "over all relays. BS utility change is for one relay deviating."
+            "Gain is a relay's utility under the strategy, less its utility when truthful, "
+            "averaged over all relays. BS utility change is for one relay deviating."
             + (" ± gives a 95% interval over cells." if result.table.ci95_low.notna().any() else "")
         ],
     )
@@ -121,8 +122,8 @@ def _audit(result: Result) -> Iterator[Section]:
     notes = [
         "Cells: those where some relay gains by lying, with a Clopper-Pearson interval. "
         "No gain found is a statement about this sample." * sampled,
-        f"Search: {figure(table.budget.max(), 6)} bids tried for each relay that has no exact audit; "
-        "--budget raises that." * bool(table.budget.notna().any()),
+        f"Search: {figure(table.budget.max(), 6)} bids tried for each relay that has no "
+        "exact audit; --budget raises that." * bool(table.budget.notna().any()),
         "No truthful relay made a loss." * (not table.ir_violations.any()),
     ]
     yield section("Can one relay gain by lying?", table, columns, *notes)
@@ -137,7 +138,8 @@ def _audit(result: Result) -> Iterator[Section]:
                 else "A"
             )
             found.append(
-                f"{where} higher bid can win more energy, so no payment rule can make this allocation truthful."
+                f"{where} higher bid can win more energy, "
+                "so no payment rule can make this allocation truthful."
             )
         if row["ir_violations"]:
             found.append(f"Truthful relays that make a loss: {row['ir_violations']:,}.")
@@ -191,8 +193,8 @@ def _simulate(result: Result) -> Iterator[Section]:
     yield Section(
         "",
         notes=[
-            "Per relay and round; ± gives a 95% interval over replications. Negative regret against "
-            "the truth means that lying paid. Late is the last fifth of the rounds."
+            "Per relay and round; ± gives a 95% interval over replications. Negative regret "
+            "against the truth means that lying paid. Late is the last fifth of the rounds."
         ],
     )
     network = key_columns(result, table) | {
@@ -245,7 +247,8 @@ def _paper(result: Result) -> Iterator[Section]:
             "A difference is paired on the same cells and pooled over the relay counts, with a 95% "
             "interval over runs. A count is for a claim if its mean agrees, and against it if its "
             "whole interval disagrees. A claim holds if the pooled interval and all counts are for "
-            "it, and fails if any is against. Claims 7 and 8 compare the most relays with the fewest."
+            "it, and fails if any is against. Claims 7 and 8 compare the most relays with the "
+            "fewest."
         ],
     )
     means = result.table

@@ -21,6 +21,7 @@ import cloudpickle
 import joblib
 
 from experiments.experiment import Experiment, Sink
+from experiments.running import RESUME
 from mechanisms.errors import PLUGIN_FAULTS, InputError
 from mechanisms.plugins import loaded_sources, module_from
 
@@ -84,7 +85,7 @@ def _on_cores(tasks: Sequence[Task], jobs: int) -> Chunks:
         for chunk in results:  # noqa: UP028  (`yield from` would close it outside the filter below)
             yield chunk
     except BrokenExecutor as error:
-        raise InputError("a worker process died, perhaps for lack of memory") from error
+        raise InputError(f"a worker process died, perhaps for lack of memory. {RESUME}") from error
     finally:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # joblib warns of the chunks that it abandons
@@ -111,7 +112,7 @@ def _on_cluster(tasks: Sequence[Task], address: str) -> Chunks:
             while pending:
                 yield pending.popleft().result()
         except (KilledWorker, CancelledError, OSError) as error:
-            raise InputError(f"the cluster at {address} failed: {error}") from error
+            raise InputError(f"the cluster at {address} failed: {error}. {RESUME}") from error
 
 
 def _pack(experiment: Experiment) -> tuple[list[tuple[str, str]], bytes]:

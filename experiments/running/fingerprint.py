@@ -51,7 +51,7 @@ def _parts(value: Any, depth: int) -> Iterator[str | bytes]:
 
 
 def _source(code: Any) -> str:
-    """A plug-in file's whole text; otherwise the source, or the bytecode, of a class or function."""
+    """The whole module's text if there is one, else the object's own source or bytecode."""
     module = code.__module__ or ""
     if module.partition(".")[0] in ("agents", "mechanisms", "abc", "builtins"):
         return code.__qualname__

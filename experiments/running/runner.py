@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from experiments.experiment import Experiment
-from experiments.output.csv_files import csv_sink, write_rows
+from experiments.output.csv_files import csv_sink
 from experiments.result import Result, Row, public
 from experiments.running import engines
 from experiments.running.manifest import describe
@@ -88,7 +88,7 @@ def run(study: Study, execution: Execution) -> Result:
             from experiments.output.folder import write_result  # loads matplotlib
 
             write_result(result, store.folder, store.manifest)
-            write_rows(store.folder / "cells.csv", _stored_rows(study, plans, store))
+            _write_cells(study, plans, store)
         return result
 
 
@@ -117,10 +117,18 @@ def _streamed(experiment: Experiment, step: _Step) -> str:
         return engines.compute(experiment, step.units, sink)
 
 
-def _stored_rows(study: Study, plans: list[list[_Step]], store: Store) -> Iterator[Row]:
-    for point, plan in enumerate(plans):
-        for step in plan:
+def _write_cells(study: Study, plans: list[list[_Step]], store: Store) -> None:
+    """Stream every stored row to cells.csv. The points of a sweep can differ in their columns."""
+
+    def rows(point: int) -> Iterator[Row]:
+        for step in plans[point]:
             yield from (study.points[point] | public(row) for row in store.load(point, step.units))
+
+    points = range(len(plans))
+    columns = dict.fromkeys(key for point in points for key in next(rows(point)))
+    with csv_sink(store.folder / "cells.csv") as sink:
+        sink([columns])
+        sink(map(row.get, columns) for point in points for row in rows(point))
 
 
 @contextmanager

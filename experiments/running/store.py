@@ -10,6 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from experiments.result import Row
+from experiments.running import RESUME
 from experiments.running.manifest import FORMAT, difference
 from mechanisms.errors import InputError, InputWarning, located
 from mechanisms.files.atomic import replacing
@@ -43,8 +44,11 @@ class Store:
         return json.loads(self._path(point, units).read_bytes())
 
     def save(self, point: int, units: range, chunk: str) -> None:
-        with replacing(self._path(point, units)) as file:
-            file.write(chunk)
+        try:
+            with replacing(self._path(point, units)) as file:
+                file.write(chunk)
+        except InputError as error:
+            raise InputError(f"{error}. {RESUME}") from error
 
     def write_manifest(self, complete: bool) -> None:
         with replacing(self.folder / MANIFEST) as file:

@@ -177,7 +177,8 @@ def _radio(section: _Radio) -> Radio:
     needed = [field.name for field in fields(INTERFERENCE_MODELS[model])]
     if set(given) != set(needed):
         raise InputError(f"interference: the {model} model takes exactly {', '.join(needed)}")
-    return Radio(**dict(section) | {"interference": INTERFERENCE_MODELS[model](**given)})
+    parts: dict[str, Any] = {**dict(section), "interference": INTERFERENCE_MODELS[model](**given)}
+    return Radio(**parts)
 
 
 def _plain(value: Any) -> Any:

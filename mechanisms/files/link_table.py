@@ -1,6 +1,7 @@
 """A market from a table with a row a link."""
 
 import math
+import unicodedata
 import warnings
 from array import array
 from collections.abc import Iterator
@@ -40,7 +41,7 @@ class _Table:
         self.numbers, self.one_power = numbers, one_power
         self.relays: dict[str, int] = {}
         self.destinations: dict[str, int] = {}
-        self.first_rows: list[int] = []
+        self.first_seen: dict[tuple[str, str], tuple[str, int]] = {}  # by role and loose spelling
         self.facts: dict[tuple[str, str], tuple[float, int]] = {}  # (relay, column) -> value, row
         self.links = array("d")  # row, relay, destination and _OF_LINK, for each link
 
@@ -57,9 +58,8 @@ class _Table:
         if not relay or not destination:
             raise InputError(f"row {row}: the {'destination' if relay else 'relay'} has no name")
         if relay not in self.relays or destination not in self.destinations:
-            if self.relays.setdefault(relay, len(self.relays)) == len(self.first_rows):
-                self.first_rows.append(row)
-            self.destinations.setdefault(destination, len(self.destinations))
+            self._meet("relay", relay, self.relays, row)
+            self._meet("destination", destination, self.destinations, row)
             check_size(len(self.relays), len(self.destinations))
         link = [self._number(cells, row, column) for column in _OF_LINK]
         if 0 < link.count(None) < len(link):
@@ -93,9 +93,10 @@ class _Table:
         secret = "valuation" if "valuation" in self.position else "battery"
         given = self._column(secret, [None] * shape[0])
         if None in given:
-            i = given.index(None)
-            name = brief(list(self.relays)[i])
-            raise InputError(f"row {self.first_rows[i]}: relay {name} has no {secret}")
+            name, first_row = self.first_seen[
+                "relay", _loosely(list(self.relays)[given.index(None)])
+            ]
+            raise InputError(f"row {first_row}: relay {brief(name)} has no {secret}")
         truthful = given if secret == "valuation" else [b and 1 / b for b in given]
         return {
             "valuations" if secret == "valuation" else "batteries": given,
@@ -105,6 +106,16 @@ class _Table:
             "destination_names": list(self.destinations),
             "links": links,
         }
+
+    def _meet(self, role: str, name: str, numbers: dict[str, int], row: int) -> None:
+        """Number a name, unless it may be a second spelling of an earlier one."""
+        earlier, earlier_row = self.first_seen.setdefault((role, _loosely(name)), (name, row))
+        if earlier != name:
+            raise InputError(
+                f"row {row}: is {role} {brief(name)} the {brief(earlier)} of row {earlier_row}? "
+                "Spell them the same, or more differently"
+            )
+        numbers.setdefault(name, len(numbers))
 
     def _column(self, column: str, defaults: list[Any]) -> list[Any]:
         return [
@@ -136,6 +147,10 @@ class _Table:
                     f"row {row}: relay {brief(relay)} has {column} {value}, "
                     f"but {earlier} in row {earlier_row}{reason}"
                 )
+
+
+def _loosely(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def _find_columns(header: list[str]) -> dict[str, int]:

@@ -26,7 +26,8 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYT
     with located(path):
         text = _decode(_read_bytes(path, limit), encoding, path)
         if "\0" in text:
-            raise InputError("this is not a text file")
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(f"line {line} holds a NUL byte, so this is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -59,7 +60,7 @@ def _read_bytes(path: Path, limit: int) -> bytes:
 
 def _decode(data: bytes, encoding: str | None, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 5:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         return data.decode(encoding or "utf-8")
@@ -68,6 +69,11 @@ def _decode(data: bytes, encoding: str | None, path: Path) -> str:
     except UnicodeError as error:
         if encoding is not None:
             raise InputError(f"not valid {encoding} text: {error}") from None
+        if not data.decode("utf-8", errors="ignore").isascii():
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"line {line} is not UTF-8, though other text is. Mend it, or give --encoding"
+            ) from None
     warnings.warn(
         f"{path} is not UTF-8, so it was read as Windows-1252. "
         "If names look wrong, save it as UTF-8 or give --encoding.",

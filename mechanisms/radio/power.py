@@ -59,4 +59,4 @@ def _stationary_reciprocals(w: Floats, q: Floats, slope: Floats) -> Floats:
     companion = np.zeros((count, degree, degree))
     companion[:, 0] = (-numerator[1:] / lead).T
     companion[:, np.arange(1, degree), np.arange(degree - 1)] = 1
-    return np.linalg.eigvals(companion).real.T
+    return np.asarray(np.linalg.eigvals(companion).real.T, dtype=np.float64)

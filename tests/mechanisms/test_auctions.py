@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 from mechanisms import InputError, Links, Market, get_mechanism
 from mechanisms.auctions import Vcg
+from mechanisms.matching import Matching
 from mechanisms.mechanism import WhatIf
 from mechanisms.radio.cell import CellSettings, draw_cell
 from tests import enumeration
@@ -163,3 +165,22 @@ def test_a_market_cannot_be_changed_through_its_arrays():
     assert market.links.power_w[0, 0] == 0.25
     with pytest.raises(ValueError, match="read-only"):
         market.links.power_w[0, 0] = 1
+
+
+@pytest.mark.parametrize("destinations", [12, 21, 37])
+@pytest.mark.parametrize("gaps", [0, 0.6, 0.93])
+def test_menus_of_larger_markets_equal_solving_again(destinations, gaps):
+    # With whole weights, a large stand-in for "unserved" loses no precision.
+    rng, unserved = np.random.default_rng(destinations), 10**6
+    weight = rng.integers(0, 50, (40, destinations)).astype(float)
+    weight[rng.random(weight.shape) < gaps] = np.inf
+
+    def least(table):
+        table = np.vstack([table, np.full((table.shape[1],) * 2, unserved)])
+        return table[linear_sum_assignment(table)].sum()
+
+    value, extra = Matching(weight).menus(np.arange(40))
+    for i in range(40):
+        rest = np.delete(weight, i, axis=0)
+        expected = [least(rest) - least(np.delete(rest, k, axis=1)) for k in range(destinations)]
+        assert (value[i] + unserved * extra[i]).tolist() == expected
