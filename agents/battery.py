@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from numbers import Real
+from numbers import Integral, Real
 from typing import Annotated, Any
 
 import numpy as np
@@ -92,6 +92,8 @@ class CaseSettings(BatterySettings, CellSettings):
 
 def draw_case(scenario: str, *, seed: int = 0, index: int = 0, **settings: Any) -> Case:
     """The simulated cell that experiments with this seed and these settings number `index`."""
+    if not all(isinstance(n, Integral) and n >= 0 for n in (seed, index)):
+        raise InputError("seed and index must be whole numbers from 0 up")
     return CaseSettings(**settings).draw(scenario, (seed, index))
 
 

@@ -6,6 +6,7 @@ a study file.
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -17,7 +18,7 @@ from pydantic import Field, PlainValidator, model_validator
 from agents.battery import CaseSettings
 from agents.strategies import STRATEGIES
 from experiments.result import Result, Row
-from mechanisms.auctions import MECHANISMS, check_defined
+from mechanisms.auctions import MECHANISMS, NotDefined, check_defined
 from mechanisms.case import Case
 from mechanisms.errors import PLUGIN_FAULTS, InputError, blame, choose, located
 from mechanisms.files.markets import read_market
@@ -140,15 +141,7 @@ class AuctionExperiment(Experiment):
     @cached_property
     def subjects(self) -> list[Subject]:
         if not self.files:
-            scenarios = self.scenario or tuple(
-                scenario
-                for scenario in self.default_scenarios
-                if not self.mechanism or any(scenario in m.value.scenarios for m in self.mechanism)
-            )
-            return [
-                Subject(number, scenario, self._mechanisms(scenario, strict=bool(self.scenario)))
-                for number, scenario in enumerate(scenarios or self.default_scenarios)
-            ]
+            return self._drawn_subjects()
         subjects: list[Subject] = []
         for position, source in enumerate(self.files):
             is_path = isinstance(source, str | PathLike)
@@ -156,7 +149,7 @@ class AuctionExperiment(Experiment):
             for case in self._read(source, name):
                 scenario = case.market.scenario
                 with located(name):
-                    mechanisms = self._mechanisms(scenario, strict=True)
+                    mechanisms = self._mechanisms(scenario)
                 subjects.append(Subject(len(subjects), scenario, mechanisms, name, case))
         return subjects
 
@@ -180,13 +173,33 @@ class AuctionExperiment(Experiment):
         subject = self.subjects[key[0]]
         return subject.labels(subject.mechanisms[key[1]])
 
-    def _mechanisms(self, scenario: str, strict: bool) -> tuple[Plugin, ...]:
-        wanted = self.mechanism or tuple(map(MECHANISMS.load, self.default_mechanisms))
-        defined = tuple(m for m in wanted if scenario in m.value.scenarios)
-        if self.mechanism and (strict or not defined):
-            for mechanism in wanted:
-                check_defined(mechanism.label, mechanism.value, scenario)
-        return defined
+    def _drawn_subjects(self) -> list[Subject]:
+        """With no scenario named, each mechanism runs in those for which it is defined."""
+        pairs = []
+        if self.mechanism and not self.scenario:
+            for scenario in self.default_scenarios:
+                if defined := tuple(m for m in self.mechanism if self._applies(m, scenario)):
+                    pairs.append((scenario, defined))
+        pairs = pairs or [(s, self._mechanisms(s)) for s in self.scenario or self.default_scenarios]
+        return [Subject(number, *pair) for number, pair in enumerate(pairs)]
+
+    def _applies(self, mechanism: Plugin, scenario: str) -> bool:
+        if scenario not in mechanism.value.scenarios:
+            return False
+        if not mechanism.built_in:  # it may wrap a built-in, and not have declared its scenarios
+            case = CaseSettings(relays=3, destinations=1).draw(scenario, 0)
+            with suppress(*PLUGIN_FAULTS):  # any other fault is reported by the run itself
+                try:
+                    _copied(mechanism).value.clear(case.market, case.bids.copy())
+                except NotDefined:
+                    return False
+        return True
+
+    def _mechanisms(self, scenario: str) -> tuple[Plugin, ...]:
+        for mechanism in self.mechanism:
+            check_defined(mechanism.label, mechanism.value, scenario)
+        defaults = map(MECHANISMS.load, self.default_mechanisms)
+        return self.mechanism or tuple(m for m in defaults if scenario in m.value.scenarios)
 
     def _read(self, source: Any, name: str) -> Iterator[Case]:
         """A table once for each scenario; a JSON market, which has its own, once."""

@@ -10,9 +10,7 @@ from experiments.result import Row
 from experiments.tolerance import real_gain, turnover
 from mechanisms.mechanism import Payoffs
 
-#: The fixed bids of hindsight, as factors of the valuation: twice as fine as a learner's ladder.
-FACTORS = 2 ** (np.arange(-24, 25) / 8)
-_TRUTH = 24
+_DOUBLINGS = 3  # the fixed bids of hindsight reach this far from the valuation, either way
 _POINTS = 50  # on a learning curve
 _LATE = 0.2  # the closing share of the rounds, which shows what was learned
 
@@ -23,9 +21,11 @@ def stretch(rounds: int) -> int:
 
 
 class Ledger:
-    """Takes a model's rounds as they are played."""
+    """Takes a model's rounds as they are played. Hindsight tries `steps` bids to a doubling."""
 
-    def __init__(self, model: RelayModel, rounds: int) -> None:
+    def __init__(self, model: RelayModel, rounds: int, steps: int) -> None:
+        self.truth = _DOUBLINGS * steps
+        self.factors = 2 ** (np.arange(-self.truth, self.truth + 1) / max(steps, 1))
         self.model, self.rounds, count = model, rounds, len(model.relays)
         labels = np.array([relay.label for relay in model.relays])
         self.members = {label: labels == label for label in dict.fromkeys(labels.tolist())}
@@ -33,7 +33,7 @@ class Ledger:
         # For each relay: utility, gain over the truth, bid / valuation, and rounds with a ratio.
         self.total, self.recent, self.late = np.zeros((3, 4, count))
         self.best_round_gain = np.full(count, -np.inf)
-        self.hindsight = np.zeros((count, LEVELS, len(FACTORS)))  # gain over the truth
+        self.hindsight = np.zeros((count, LEVELS, len(self.factors)))  # gain over the truth
         self.learned = np.zeros((count, LEVELS, 3))  # late valuations, bids and rounds
         self.curves: dict[str, list[list[float]]] = {label: [] for label in self.members}
         self.series: list[list[float]] = []
@@ -43,9 +43,9 @@ class Ledger:
     def add(self, played: Round) -> None:
         auction, valuations = played.auction, played.valuations
         market, everyone, scale = auction.market, np.arange(len(valuations)), turnover(auction)
-        bids = np.minimum(valuations[:, None] * FACTORS, market.max_bid)
+        bids = np.minimum(valuations[:, None] * self.factors, market.max_bid)
         fixed = auction.payoffs(everyone[:, None], bids)
-        honest = fixed.take((slice(None), _TRUTH))
+        honest = fixed.take((slice(None), self.truth))
         gain = real_gain(Payoffs.of(market, auction.outcome), honest, valuations, scale)
         level = [battery_level(battery) - 1 for battery in played.batteries.tolist()]
         self.hindsight[everyone, level] += real_gain(

@@ -69,6 +69,13 @@ class Simulation(AuctionExperiment, Dynamics):
         "without a count share the relays left. Default: all built-ins.",
     )
     rounds: Rounds = Field(500, description="Rounds in a replication.")
+    hindsight_steps: int = Field(
+        8,
+        ge=0,
+        le=64,
+        description="Fixed bids compared in hindsight, to each doubling from 1/8 to 8 times the "
+        "valuation. Lower it for your own mechanism, which clears again for each.",
+    )
     history: int = Field(1, ge=0, description="Replications whose every round goes to --out.")
 
     @model_validator(mode="after")
@@ -97,7 +104,7 @@ class Simulation(AuctionExperiment, Dynamics):
         for trial in trials:
             strategies = self._lineup(trial.case.market.relays)
             model = self._model(trial, strategies)
-            ledger = Ledger(model, self.rounds)
+            ledger = Ledger(model, self.rounds, self.hindsight_steps)
             for _ in range(self.rounds):
                 ledger.add(played := model.play())
                 if sink:

@@ -11,6 +11,10 @@ from mechanisms.plugins import Kind
 from mechanisms.weights import Rules
 
 
+class NotDefined(InputError):
+    """A mechanism was asked to clear a scenario that it has no rules for."""
+
+
 class Auction(Mechanism):
     """Serves the most destinations at the least weight, under the rules for the scenario."""
 
@@ -37,7 +41,7 @@ class Auction(Mechanism):
 def check_defined(name: str, mechanism: Mechanism, scenario: str) -> None:
     if scenario not in mechanism.scenarios:
         defined = " and ".join(mechanism.scenarios)
-        raise InputError(f"{name} is not defined for {scenario}, only for {defined}")
+        raise NotDefined(f"{name} is not defined for {scenario}, only for {defined}")
 
 
 class Proposed(Auction):

@@ -38,10 +38,20 @@ def figure(value: Any, digits: int = 3) -> str:
 
 
 def percent(share: float) -> str:
-    """Never 0% or 100% for a share that is not."""
-    near = 10 * (1 - share) if share > 0.5 else share
-    digits = next((d for d in range(5) if near * 10 ** (d + 1) >= 1 - 1e-9), 0)
-    return f"{share:.{digits}%}"
+    return f"{share:.{_decimals(min(share, 10 * (1 - share)))}%}"
+
+
+def percent_range(low: float, high: float) -> str:
+    """With enough decimals to tell the two ends apart."""
+    if not low:
+        return f"< {percent(high)}"
+    decimals = _decimals(min(low, 5 * (high - low)))
+    return f"{100 * low:.{decimals}f}–{high:.{decimals}%}"
+
+
+def _decimals(share: float) -> int:
+    """How many decimals give this share two digits as a percentage."""
+    return next((d for d in range(7) if share * 10 ** (d + 1) >= 1 - 1e-9), 0)
 
 
 def text(name: str) -> Format:

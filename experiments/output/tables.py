@@ -16,6 +16,7 @@ from experiments.output.sections import (
     keys_of,
     number,
     percent,
+    percent_range,
     section,
     share,
     text,
@@ -170,8 +171,8 @@ def _audit(result: Result) -> Iterator[Section]:
 
 def _cells(count: str, interval: str) -> Format:
     def show(row: Any) -> str:
-        low, high = percent(row[f"{interval}_low"]), percent(row[f"{interval}_high"])
-        return f"{row[count]:,}/{row['markets']:,} ({f'{low[:-1]}–' if row[count] else '< '}{high})"
+        span = percent_range(row[f"{interval}_low"], row[f"{interval}_high"])
+        return f"{row[count]:,}/{row['markets']:,} ({span})"
 
     return show
 

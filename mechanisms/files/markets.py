@@ -13,7 +13,7 @@ from mechanisms.files.json_market import format_json, from_document, parse_json,
 from mechanisms.files.link_table import COLUMNS, table_document
 from mechanisms.files.spreadsheet import Row, split_rows
 from mechanisms.files.text import read_text
-from mechanisms.limits import MAX_LINKS
+from mechanisms.limits import MAX_LINKS, MAX_RELAYS
 from mechanisms.market import SCENARIOS
 from mechanisms.radio.cell import CellSettings
 
@@ -52,7 +52,7 @@ def read_market(
             raise InputError("the file is empty")
         if path.suffix.lower() == ".json" or re.match(r"\s*\{", text):
             return from_document(parse_json(text) | given)
-        if text.count("\n") > 2 * MAX_LINKS:
+        if text.count("\n") > MAX_LINKS + MAX_RELAYS:
             raise InputError(f"more rows than fit the limit of {MAX_LINKS:,} relays x destinations")
         return from_document(_table(*split_rows(text, COLUMNS), scenario) | given)
 

@@ -192,6 +192,12 @@ def test_invalid_outcomes(outcome, fault):
         audit(example("rate-underbid"), mechanism=Broken)
 
 
+def test_a_wrapper_runs_in_the_scenarios_of_what_it_wraps():
+    table = audit(mechanism=Flawed(lambda *_: 0), relays=1, destinations=1, budget=64).table
+    assert table.scenario.tolist() == ["constant-power", "constant-rate"]
+    assert table.markets.tolist() == [5, 5]
+
+
 def test_a_random_mechanism_is_not_called_manipulable():
     noisy = Flawed(lambda *_: random.random())
     with pytest.raises(InputError, match="deterministic"):
