@@ -28,7 +28,7 @@ def relaybid(capsys, tmp_path, monkeypatch):
 
     def run(line):
         with pytest.raises(SystemExit) as exit:
-            main(shlex.split(line))
+            main(shlex.split(line, comments=True))
         return Ran(exit.value.code, *capsys.readouterr())
 
     return run

@@ -1,5 +1,6 @@
 """A result as titled tables and sentences, the same for the terminal and the report."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -71,7 +72,12 @@ def estimate(name: str, interval: str | None = None) -> Format:
 
     def show(row: Any) -> str:
         half = row[f"{interval or name + '_ci95'}_high"] - (row[name] or 0)
-        return figure(row[name]) + (f" ± {figure(half, 2)}" if half > 0 else "")
+        if 1e-5 <= half < 1e5:
+            decimals = min(max(1 - math.floor(math.log10(half)), 0), 5)
+            return f"{row[name]:z,.{decimals}f} ± {half:,.{decimals}f}"
+        return figure(row[name]) + (
+            f" ± {figure(half, 1)}" if half > 1e-12 * abs(row[name] or 0) else ""
+        )
 
     return show
 

@@ -63,9 +63,9 @@ def _deviate(result: Result) -> Iterator[Section]:
     columns = {
         "strategy": text("strategy"),
         "mean gain": estimate("mean_gain", "ci95"),
-        "largest gain": number("max_gain"),
-        "relays that profit": share("profitable_share"),
-        "BS utility change": estimate("bs_change"),
+        "max gain": number("max_gain"),
+        "profit": share("profitable_share"),
+        "BS change": estimate("bs_change"),
     }
     for title, part in groups(result, result.table, "rivals"):
         yield section(title, part, columns, details=several_rivals)
@@ -89,7 +89,8 @@ def _deviate(result: Result) -> Iterator[Section]:
         "",
         notes=[
             "Gain is a relay's utility under the strategy, less its utility when truthful, "
-            "averaged over all relays. BS utility change is for one relay deviating."
+            "averaged over all relays. Profit is the share of relays that gain. BS change is the "
+            "effect of one deviation on the base station's utility."
             + (" ± gives a 95% interval over cells." if result.table.ci95_low.notna().any() else "")
         ],
     )
@@ -182,9 +183,9 @@ def _simulate(result: Result) -> Iterator[Section]:
     columns = {
         "strategy": lambda row: f"{row['strategy']} x{row['players']}",
         "utility": estimate("mean_utility"),
-        "regret: best fixed": estimate("regret_per_round"),
+        "regret: fixed bid": estimate("regret_per_round"),
         "regret: truth": estimate("regret_vs_truth"),
-        "late bid/value": number("late_bid_ratio"),
+        "bid/value": number("late_bid_ratio"),
     }
     for title, part in groups(result, table):
         clipped = part.clipped_bids.sum()
@@ -195,7 +196,7 @@ def _simulate(result: Result) -> Iterator[Section]:
         "",
         notes=[
             "Per relay and round; ± gives a 95% interval over replications. Negative regret "
-            "against the truth means that lying paid. Late is the last fifth of the rounds."
+            "against the truth means that lying paid. Bid/value is for the last fifth."
         ],
     )
     network = key_columns(result, table) | {

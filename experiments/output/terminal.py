@@ -12,7 +12,7 @@ from rich.text import Text
 from experiments.output.sections import Section
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_NUMERIC = re.compile(r"[-≥ ]*(\d|$)")
+_NUMERIC = re.compile(r"[-+\d.,e±%/()<–≥ ]*$")
 _STYLES = {
     "manipulable": "bold red",
     "fails": "bold red",

@@ -1,0 +1,69 @@
+"""Runs the manual, page by page, in a new folder that holds the examples.
+
+A `python` block is run, or saved if its first line is `# name.py`. A `toml` block is saved under
+the name in its first line. In a `console` block each `$ relaybid` line is run, and the lines
+below it must appear in its output in that order. The long commands in `sh` blocks are not run,
+but their options must exist.
+"""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import agents
+import experiments
+import mechanisms
+from experiments.running.runner import Execution
+from experiments.study import EXPERIMENTS, read_study
+from tests.samples import EXAMPLES, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+FIELDS = {name for kind in (*EXPERIMENTS.values(), Execution) for name in kind.model_fields}
+
+
+def words(text):
+    return [" ".join(line.split()) for line in text.splitlines() if line.strip(" .─")]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run_and_the_links_lead_somewhere(page, relaybid):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, body in BLOCK.findall(text):
+        if name := re.match(r"# (\S+\.(py|toml))\n", body):
+            Path(name[1]).write_text(body)
+        elif language == "python":
+            exec(compile(body, page.name, "exec"), names)
+        elif language == "console":
+            for example in body.replace("\\\n", " ").split("$ relaybid ")[1:]:
+                command, _, expected = example.partition("\n")
+                ran = relaybid(command)
+                assert ran.status == (1 if "# exits 1" in command else 0), ran.err
+                printed = iter(words(ran.out))
+                for line in words(expected):
+                    assert line in printed, f"{command}\n{ran.out}"
+        elif language == "sh":
+            for command in re.findall(r"relaybid \w+ .*", body.replace("\\\n", " ")):
+                flags = {flag.replace("-", "_") for flag in re.findall(r" --([\w-]+)", command)}
+                assert flags <= FIELDS | {"json", "check", "port"}, command
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_covers_every_setting_and_public_name():
+    commands, api = (
+        (ROOT / f"docs/{n}.md").read_text(encoding="utf-8") for n in ("commands", "api")
+    )
+    assert [f for f in FIELDS - {"files"} if f"--{f.replace('_', '-')}`" not in commands] == []
+    public = [*mechanisms.__all__, *agents.__all__, *experiments.__all__]
+    assert [name for name in public if f"`{name}" not in api] == []
+
+
+@pytest.mark.parametrize(
+    "path",
+    [*sorted(EXAMPLES.glob("studies/*.toml")), *sorted(ROOT.glob("docs/studies/*.toml"))],
+    ids=lambda path: path.name,
+)
+def test_the_studies_are_valid(path):
+    assert len(read_study(path).experiments) > 1
