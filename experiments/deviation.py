@@ -17,7 +17,7 @@ from experiments.experiment import AuctionExperiment, Markets, Rounds, Sink, Str
 from experiments.result import Result, Row
 from experiments.rivals import population, rivals_label
 from experiments.statistics import Mean
-from experiments.tolerance import real_gain, turnover
+from experiments.tolerance import MARKET, real_gain, turnover
 from mechanisms.arrays import Floats
 from mechanisms.case import Case
 from mechanisms.errors import InputError
@@ -38,7 +38,7 @@ Scene = tuple[WhatIf, dict[int, Play]]  # the rivals' auction, and each strategy
 class Deviation(AuctionExperiment):
     command = "deviate"
 
-    markets: Markets = Field(30, description="How many cells to draw.")
+    markets: Markets = Field(25, description="How many cells to draw.")
     strategy: Strategies = Field(
         tuple(map(STRATEGIES.load, LADDER)),
         description="What the deviating relay plays. Repeat for several. Default: a ladder of "
@@ -148,8 +148,9 @@ def _score(
 ) -> Floats:
     """Two rows: each relay's gain from its bid, and the change in the BS's utility."""
     lying, bs_utility = _consequences(auction, bids)
-    gain = real_gain(lying, honest[0], valuations, turnover(auction))
-    return np.array([gain, bs_utility - honest[1]])
+    scale, change = turnover(auction), bs_utility - honest[1]
+    change[np.abs(change) <= MARKET * scale] = 0
+    return np.array([real_gain(lying, honest[0], valuations, scale), change])
 
 
 def _consequences(auction: WhatIf, bids: Floats) -> tuple[Payoffs, Floats]:

@@ -18,19 +18,19 @@ class Informed(Learner):
 class Hedge(Informed):
     """Hedge: draws a factor by exponential weights on what each would have earned so far.
 
-    After n rounds at a level the rate is sqrt(8 ln K / n), over the span of the utilities.
+    The rate is sqrt(8 ln K / Σ r²), where r is how far apart the arms were in a round. So one
+    huge payment that every arm would have got does not slow it.
     Source: Freund and Schapire, A Decision-Theoretic Generalization of On-Line Learning.
     """
 
     def choose(self, known: Estimates, rng: np.random.Generator) -> int:
-        rate = math.sqrt(8 * math.log(self.arms) / (known.rounds + 1)) / known.span
+        rate = math.sqrt(8 * math.log(self.arms) / (known.squared_ranges or 1))
         return draw_softmax(rate * known.values, rng)[0]
 
     def update(self, known: Estimates, arm: int, feedback: Feedback) -> None:
         utilities = self.utilities(known, feedback)
         known.values += utilities
-        known.notice(float(utilities.min()))
-        known.notice(float(utilities.max()))
+        known.squared_ranges += float(np.ptp(utilities)) ** 2
 
 
 class BestResponse(Informed):

@@ -26,7 +26,7 @@ class Estimates:
         self.factors = rng.permutation(factors)
         self.values, self.counts = np.zeros((2, len(factors)))
         self.rounds = 0
-        self.least = self.most = 0.0
+        self.least = self.most = self.squared_ranges = 0.0
 
     @property
     def span(self) -> float:

@@ -62,8 +62,9 @@ def _stretches(auction: Clearing, relays: Ints) -> tuple[Ints, Floats]:
         doubt = np.where(slope[at] > following, slack[at] / (slope[at] - following), blur[at])
         inside = np.minimum(overtaken[at] * (1 - _INSIDE) - doubt, max_bid)
         return relays[owner], np.maximum(inside, (start + end) / 2)
-    zero = (height / slope - blur).take(owner, axis=1)
-    step_down = np.where(zero > start, zero, np.inf).min(axis=0)
+    zero = height / slope
+    ahead = (zero - blur).take(owner, axis=1) > start
+    step_down = np.where(ahead, zero.take(owner, axis=1), np.inf).min(axis=0)
     return relays[owner], (start + np.minimum(step_down, end)) / 2
 
 

@@ -21,6 +21,7 @@ from mechanisms.files.json_market import from_document, to_document
 from mechanisms.mechanism import Mechanism, WhatIf
 
 _VISIBLE = 0.02  # of the payment: a gain is not allowed to shrink below this
+_KEPT = ("max_bid", "revenue_per_mbps", "bandwidth_mhz", "cost_per_mbps")  # set, not drawn
 _NUDGES = np.array([1, 1 - 1e-7, 1 + 1e-7])  # a lie that rests on a tie fails one of these
 
 
@@ -196,7 +197,7 @@ def _drop(key: str, document: dict[str, Any]) -> None:
 
 def _number_paths(value: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[Any, ...]]:
     """Where the numbers are: each list as a whole, which keeps equals equal, then its entries."""
-    if isinstance(value, float | list) and path[0] != "max_bid":
+    if isinstance(value, float | list) and path[-1] not in _KEPT:
         yield path
     if isinstance(value, dict | list):
         for key, part in value.items() if isinstance(value, dict) else enumerate(value):

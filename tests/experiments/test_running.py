@@ -208,3 +208,9 @@ def test_a_folder_from_a_later_release_is_refused(tmp_path):
     (tmp_path / "manifest.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(InputError, match="reads format 1, not 2"):
         load_results(tmp_path)
+
+
+def test_a_stored_folder_of_format_1_opens():
+    folder = Path(__file__).parent / "stored/format-1"
+    assert load_results(folder).bs_utility.tolist() == [8.25]
+    assert load_results(folder, "relays").payment.tolist() == [0, 1.25, 0]

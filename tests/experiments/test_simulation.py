@@ -36,6 +36,15 @@ def test_no_strategy_beats_the_truth_in_any_round_of_a_truthful_auction(scenario
     assert table.regret_per_round.max() > 0
 
 
+@pytest.mark.parametrize("name", ["learning", "q-learning", "hedge"])
+def test_regret_falls_under_fading(name):
+    cell = {"scenario": "constant-power", "relays": 8, "destinations": 2, "channels": "refaded"}
+    curve = simulate(strategy=name, rounds=500, markets=1, hindsight_steps=0, **cell).tables[
+        "curves"
+    ]
+    assert 0 <= curve.regret_vs_truth[-10:].mean() < 0.7 * curve.regret_vs_truth[:5].mean()
+
+
 def test_lifetime_gain_compares_whole_games():
     case, drain = example("paper-example-1"), {"batteries": "drained", "capacity_w_rounds": 2}
 
