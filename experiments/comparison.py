@@ -1,12 +1,11 @@
 """`compare`: what each auction delivers and costs on the same markets."""
 
 from array import array
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from experiments.experiment import AuctionExperiment, Sink
+from experiments.experiment import AuctionExperiment, Sink, gather
 from experiments.result import Result, Row
 from experiments.statistics import Mean
 
@@ -37,9 +36,7 @@ class Comparison(AuctionExperiment):
             )
 
     def summarise(self, rows: Iterable[Row]) -> Result:
-        samples: dict[tuple[int, ...], Samples] = defaultdict(Samples)
-        for row in rows:
-            samples[tuple(row["_key"])].add(row)
+        samples = gather(rows, Samples)
         return Result.of(self.command, [self.labels(k) | s.line() for k, s in samples.items()])
 
 

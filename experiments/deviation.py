@@ -13,7 +13,15 @@ from agents.strategies.fixed import Scaled
 from agents.strategies.learner import battery_level
 from agents.strategy import learns
 from agents.streams import DEVIATORS
-from experiments.experiment import AuctionExperiment, Markets, Rounds, Sink, Strategies, Trial
+from experiments.experiment import (
+    AuctionExperiment,
+    Markets,
+    Rounds,
+    Sink,
+    Strategies,
+    Trial,
+    gather,
+)
 from experiments.result import Result, Row
 from experiments.rivals import population, rivals_label
 from experiments.statistics import Mean
@@ -130,9 +138,7 @@ class Deviation(AuctionExperiment):
         return row
 
     def summarise(self, rows: Iterable[Row]) -> Result:
-        tallies: dict[tuple[int, ...], _Tally] = defaultdict(_Tally)
-        for row in rows:
-            tallies[tuple(row["_key"])].add(row)
+        tallies = gather(rows, _Tally)
         lines, by_battery = [], []
         for key, tally in tallies.items():
             strategy = self.strategy[key[3]]

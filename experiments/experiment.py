@@ -5,13 +5,14 @@ a study file.
 """
 
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from os import PathLike, fspath
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Protocol, Self, TypeVar
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -73,6 +74,21 @@ class Experiment(CaseSettings):
 
     def settings_of(self, part: type[Schema]) -> dict[str, Any]:
         return {name: getattr(self, name) for name in part.model_fields}
+
+
+class _Tally(Protocol):
+    def add(self, row: Row) -> None: ...
+
+
+T = TypeVar("T", bound=_Tally)
+
+
+def gather(rows: Iterable[Row], tally: Callable[[], T]) -> dict[tuple[int, ...], T]:
+    """Add each row to the tally of its result line."""
+    tallies: dict[tuple[int, ...], T] = defaultdict(tally)
+    for row in rows:
+        tallies[tuple(row["_key"])].add(row)
+    return tallies
 
 
 def _copied(plugin: Plugin) -> Plugin:

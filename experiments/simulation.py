@@ -16,6 +16,7 @@ from experiments.experiment import (
     Sink,
     Subject,
     Trial,
+    gather,
     several,
 )
 from experiments.ledger import Ledger, stretch
@@ -147,9 +148,7 @@ class Simulation(AuctionExperiment, Dynamics):
         return float(ledger.total[0, i] - sum(model.play().utility[i] for _ in range(self.rounds)))
 
     def summarise(self, rows: Iterable[Row]) -> Result:
-        tallies: dict[tuple[int, ...], _Tally] = defaultdict(_Tally)
-        for row in rows:
-            tallies[tuple(row["_key"])].add(row)
+        tallies = gather(rows, _Tally)
         lines: list[Row] = []
         details: dict[str, list[Row]] = {"curves": [], "learned": [], "series": []}
         for key, tally in tallies.items():

@@ -1,6 +1,5 @@
 """`audit`: the best lie of every relay, over many markets, and the verdict that follows."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Annotated, Any
@@ -10,7 +9,7 @@ from pydantic import Field, PlainValidator
 
 from agents.strategies import STRATEGIES
 from agents.strategy import learns
-from experiments.experiment import AuctionExperiment, Markets, Rounds, Sink, Trial
+from experiments.experiment import AuctionExperiment, Markets, Rounds, Sink, Trial, gather
 from experiments.incentives.best_lies import BestLies, best_lies, confirm
 from experiments.incentives.coalitions import best_coalition
 from experiments.incentives.counterexample import Lie
@@ -87,9 +86,7 @@ class Audit(AuctionExperiment):
         return model.collect_bids()
 
     def summarise(self, rows: Iterable[Row]) -> Result:
-        tallies: dict[tuple[int, ...], _Tally] = defaultdict(_Tally)
-        for row in rows:
-            tallies[tuple(row["_key"])].add(row)
+        tallies = gather(rows, _Tally)
         lines, lies = [], []
         for key, tally in tallies.items():
             line = self.labels(key) | tally.line(sampled=not self.files)

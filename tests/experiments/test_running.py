@@ -112,7 +112,8 @@ def test_a_full_disk_and_a_damaged_chunk_lose_nothing(tmp_path, monkeypatch):
 
 
 def test_a_folder_refuses_another_run(relaybid):
-    command = "clear examples/markets/rate-overbid.json --mechanism examples/plugins/tipped.py:Tipped --out here"
+    command = "clear examples/markets/rate-overbid.json --out here"
+    command += " --mechanism examples/plugins/tipped.py:Tipped"
     assert relaybid(command).status == relaybid(command + " --jobs 1").status == 0
     before = Path("here/results.csv").read_bytes()
     assert "seed was 0 and is now 1" in relaybid(command + " --seed 1").err

@@ -12,8 +12,8 @@ from tests.samples import EXAMPLES, damage
 
 START = 'format = 1\nexperiment = "audit"\n'
 SWEEP = (
-    START
-    + 'scenario = "constant-rate"\nmarkets = 3\n[sweep]\nrelays = [4, 9]\nmechanism = ["vcg", "proposed"]\n'
+    START + 'scenario = "constant-rate"\nmarkets = 3\n'
+    '[sweep]\nrelays = [4, 9]\nmechanism = ["vcg", "proposed"]\n'
 )
 
 
@@ -39,9 +39,12 @@ def test_a_sweep_equals_its_commands(tmp_path, encoding):
     "body",
     [
         '"clear"\nscenario = "bs-utility"\n[sweep]\nrelays = [2, 3]\npower_w = [0.1, 0.2]',
-        '"audit"\nmechanism = "proposed"\n[sweep]\nfiles = ["examples/markets/rate-overbid.json", "examples/markets/paper-example-1.json"]',
-        '"deviate"\nmarkets = 2\nrelays = 3\nscenario = "bs-utility"\nmechanism = "proposed"\n[sweep]\nstrategy = ["shading", ["random", "overbidding"]]',
-        '"simulate"\nrounds = 3\nrelays = 2\nmarkets = 1\n[sweep]\nbatteries = ["fixed", "drained"]',
+        '"audit"\nmechanism = "proposed"\n[sweep]\nfiles = ["examples/markets/rate-overbid.json", '
+        '"examples/markets/paper-example-1.json"]',
+        '"deviate"\nmarkets = 2\nrelays = 3\nscenario = "bs-utility"\nmechanism = "proposed"\n'
+        '[sweep]\nstrategy = ["shading", ["random", "overbidding"]]',
+        '"simulate"\nrounds = 3\nrelays = 2\nmarkets = 1\n'
+        '[sweep]\nbatteries = ["fixed", "drained"]',
         '"compare"\nmarkets = 2\n[sweep]\nmax_bid = [10, 20.5]',
         '"paper"\nmarkets = 2\nscheme = "normal"\nrelays = [11, 12]\n[sweep]\nseed = [1, 2]',
     ],
