@@ -32,7 +32,7 @@ def _each(name: str) -> Any:
 class Evaluation(Experiment):
     command = "paper"
 
-    markets: Markets = Field(100, ge=2, description="Runs: cells for each scheme and relay count.")
+    markets: Markets = Field(100, description="Runs: cells for each scheme and relay count.")
     scheme: Annotated[tuple[str, ...], _each("scheme")] = Field(  # type: ignore[assignment]
         SCHEMES, description="Relaying scheme. Repeat for several. Default: all four."
     )

@@ -12,6 +12,7 @@ from mechanisms.plugins import Plugin
 from mechanisms.schema import Schema
 
 _MAIN_CELL_SETTINGS = ("scheme", "relays", "destinations")
+_ALIASES = {("simulate", "markets"): ["--replications"], ("paper", "markets"): ["--runs"]}
 _METAVARS = {int: "N", float: "X"}
 
 
@@ -21,8 +22,7 @@ def options(schema: type[Schema]) -> Iterator[Parameter]:
         kinds = [k for k in get_args(field.annotation) or [field.annotation] if k is not type(None)]
         kind: Any = kinds[0] if kinds[0] in (int, float, bool) else str
         flags = ["--" + name.replace("_", "-")]
-        if name == "markets" and getattr(schema, "command", "") == "simulate":
-            flags.append("--replications")
+        flags += _ALIASES.get((getattr(schema, "command", ""), name), [])
         declared = typer.Option(
             *flags,
             help=field.description,

@@ -27,7 +27,15 @@ def launch(
         raise InputError(f"cannot listen on port {port} ({error.strerror}); try --port") from error
     print(f"The dashboard is starting at http://{HOST}:{port}. Ctrl-C stops it.", flush=True)
     # -P keeps a folder named `agents` or `experiments` in the current one from hiding ours.
-    server = [sys.executable, "-P", "-m", "solara", "run", "experiments.dashboard.page"]
+    server = [
+        sys.executable,
+        "-P",
+        "-Wignore:Cookies with samesite",
+        "-m",
+        "solara",
+        "run",
+        "experiments.dashboard.page",
+    ]
     server += ["--host", HOST, "--port", str(port), "--production", "--no-check-version"]
     server += ["--open" if browser else "--no-open"]
     os.execve(sys.executable, server, os.environ | {"SOLARA_TELEMETRY_MIXPANEL_ENABLE": "False"})

@@ -70,10 +70,13 @@ class _Shrinker:
         return False
 
     def _pays(self, auction: WhatIf, relay: int, bid: float) -> bool:
-        if bid > auction.market.max_bid or _share(auction, relay, bid, _NUDGES) <= self.least_share:
+        max_bid = auction.market.max_bid
+        if bid > max_bid or _share(auction, relay, bid, _NUDGES) <= self.least_share:
             return False
-        # An indispensable liar's gain could be blamed on our reserve price, not on the rule.
-        return self.may_be_indispensable or not _indispensable(auction, relay, bid)
+        if _indispensable(auction, relay, bid):
+            # Its gain could be blamed on our reserve price rather than on the rule.
+            return self.may_be_indispensable
+        return bid < max_bid  # a tie at max_bid cannot be nudged upward
 
     def lie_well(self) -> None:
         """Switch to the roundest bid that gets most of the best gain."""
@@ -168,13 +171,13 @@ def _significant(digits: int, number: float) -> float:
 
 
 def _round_bids(bid: float) -> list[float]:
-    """The bid rounded down and up to ever more digits, and last the bid itself."""
+    """The bid rounded down and up to ever more digits, then the bid itself, then a little less."""
     tries = []
     for digits in range(1, 7) if bid > 1e-30 else ():
         step = 10.0 ** (math.floor(math.log10(bid)) + 1 - digits)
         sides = (_significant(12, side(bid / step) * step) for side in (math.floor, math.ceil))
         tries += sorted(sides, key=lambda side: abs(side - bid))
-    return list(dict.fromkeys([*tries, float(bid)]))
+    return list(dict.fromkeys([*tries, float(bid), _significant(2, 0.95 * bid)]))
 
 
 _ROUNDERS: list[Callable[[float], float]] = [

@@ -90,6 +90,10 @@ def _summary(result: Result) -> Figures:
 def _deviate(result: Result) -> Figures:
     ladder = result.table[result.table.factor.notna()].astype({"factor": float})
     if len(ladder):
+        # The truth gains nothing by definition, and a line that skipped it would mislead.
+        truth = ladder.assign(factor=1.0, mean_gain=0.0, max_gain=0.0, ci95_low=0.0, ci95_high=0.0)
+        keys = keys_of(result, ladder, "rivals", "factor")
+        ladder = pd.concat([ladder, truth]).drop_duplicates(keys)
         ladder = ladder.assign(against="against " + ladder.rivals + " rivals")
         parts = list(groups(result, ladder, without=("strategy", "swept_strategy", "rivals")))
         x = "factor", "bid / valuation"
@@ -100,7 +104,7 @@ def _deviate(result: Result) -> Figures:
             figure = _lines(parts, x, y, "against", interval)
             for axes in figure.axes:
                 axes.axhline(0, color="0.6", linewidth=0.8, zorder=0)
-                if ladder.factor.min() > 0:
+                if 0 < 4 * ladder.factor.min() <= ladder.factor.max():
                     axes.set_xscale("log", base=2)
                     axes.xaxis.set_major_formatter("{x:g}")
                     axes.xaxis.set_minor_locator(NullLocator())

@@ -21,12 +21,17 @@ _STYLES = {
 }
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # Rich would exit with status 1, which means a failed audit
+
+
 def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def show(sections: Iterable[Section]) -> None:
-    console = Console(width=None if sys.stdout.isatty() else 400, highlight=False)
+    console = _Console(width=None if sys.stdout.isatty() else 400, highlight=False)
     for section in sections:
         if section.details:
             continue

@@ -21,6 +21,8 @@ from experiments.study import Study
 from mechanisms.errors import InputError
 from mechanisms.schema import Schema
 
+_MOST_CHUNKS = 1_000_000
+
 
 class Execution(Schema):
     """How a run is carried out. None of this changes a result."""
@@ -95,6 +97,7 @@ def run(study: Study, execution: Execution) -> Result:
 def _plan(study: Study, point: int, store: Store | None, size: int | None) -> list[_Step]:
     experiment = study.experiments[point]
     size = size or min(max(experiment.units // 64, 1), 250)
+    size = max(size, experiment.units // _MOST_CHUNKS)
     stored = store.chunks(point) if store else {}
     steps, start = [], 0
     while start < experiment.units:

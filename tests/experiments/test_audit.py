@@ -221,6 +221,13 @@ def test_coalitions_in_large_cells_and_none_among_equals():
     )
 
 
+def test_a_counterexample_does_not_rest_on_a_tie_at_max_bid():
+    doc = example_document("paper-example-1") | {"valuations": [1, 20, 20]}
+    doc["links"]["rate_mbps"] = [[5]] * 3
+    (found,) = audit(from_document(doc), mechanism="pay-as-bid").counterexamples
+    assert found.case.bids[0] < 20 and float(found.exact_gain) == pytest.approx(found.gain)
+
+
 @pytest.mark.parametrize("scenario", enumeration.AUCTIONS)
 def test_counterexamples_are_small_round_and_replay(scenario, tmp_path):
     result = audit(scenario=scenario, markets=8, jobs=1)

@@ -57,7 +57,7 @@ def test_clear_prints_a_line_for_each_market_and_mechanism_in_order(relaybid):
         (f"simulate {UNDERBID} --rounds 3", "strategy mean_utility regret_per_round"),
         (f"simulate {UNDERBID} --rounds 3 --replications 1 --batteries drained", "lifetime_gain"),
         ("deviate --markets 2 --relays 3 --rivals random --rivals shading", "rivals ci95"),
-        ("audit --markets 1 --relays 4 --coalitions", "coalition_max_gain"),
+        ("audit --markets 1 --relays 4 --mechanism vcg --coalitions", "coalition_max_gain"),
         ("compare --markets 2", "bs_utility_median"),
         ("clear --relays 15", "relays"),
         ("paper --markets 2 --relays 20 --scheme normal", "claim scheme holds"),

@@ -93,7 +93,7 @@ def test_the_plots_follow_the_settings_and_the_steps(page, address, tmp_path):
     choose(page, "Relay to inspect", "1")
     shown = wait_for_change(page, shown, ["cell"])
     page.get_by_role("button", name="▶").click()
-    page.get_by_text(re.compile(r"Step: ([6-9]|\d\d)")).wait_for()
+    page.get_by_text(re.compile(r"(Step|Time): ([6-9]|\d\d)")).wait_for()
     page.get_by_role("button", name="❚❚").click()
     page.screenshot(path=tmp_path / "dashboard.png")
 
@@ -101,7 +101,7 @@ def test_the_plots_follow_the_settings_and_the_steps(page, address, tmp_path):
     page.keyboard.press("Enter")
     page.get_by_text("Did you mean 'learning'?").wait_for()
     page.get_by_role("button", name="Reset").click()
-    page.get_by_text("Step: 1", exact=True).wait_for()
+    page.get_by_text(re.compile(r"(Step|Time): 1(\.0+)?\s*$")).wait_for()
     assert not outside
 
 

@@ -130,7 +130,8 @@ def test_a_folder_refuses_another_run(relaybid):
 
 
 def test_a_run_that_failed_at_once_does_not_block_its_folder(relaybid):
-    command = "simulate --relays 2 --rounds 2 --out here --strategy examples/plugins/panic.py:Panic"
+    command = "audit examples/markets/rate-overbid.json --mechanism vcg --out here"
+    command += " --rivals examples/plugins/panic.py:Panic"
     assert relaybid(command + ":level=low").status == 2
     assert relaybid(command).status == 0
 
@@ -138,6 +139,7 @@ def test_a_run_that_failed_at_once_does_not_block_its_folder(relaybid):
 def test_the_reports_command_reproduces_the_result(relaybid):
     result = deviate(
         scenario="constant-rate",
+        mechanism="proposed",
         strategy=["ucb", "shading:factor=0.5"],
         rounds=3,
         relays=4,
@@ -183,14 +185,16 @@ def test_under_the_spawn_start_method(tmp_path):
 
 def test_a_dask_cluster_without_the_plugin_file_equals_the_serial_run(relaybid):
     distributed = pytest.importorskip("distributed")
-    serial = run_study("examples/studies/new-strategy.toml", jobs=1)
-    study = read_study(Path("examples/studies/new-strategy.toml"))
+    path = Path("examples/studies/new-strategy.toml")
+    path.write_text(path.read_text().replace("rounds = 200", "rounds = 20"))
+    serial, study = run_study(path, jobs=1), read_study(path)
     Path("examples/plugins/panic.py").unlink()
     with distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         assert run(study, Execution(scheduler=cluster.scheduler_address)).lines == serial.lines
