@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from agents import RelayModel, draw_case
 from agents.battery import CaseSettings
-from benchmarks import Measure, ratio, seconds
+from benchmarks import Measure, ratio
 from experiments import audit
 from experiments.incentives.best_lies import BestLies, best_lies
 from experiments.incentives.verdicts import Audit
@@ -123,7 +123,6 @@ def learners() -> Iterator[Measure]:
 
 
 def workers() -> Iterator[Measure]:
-    run = partial(audit, scenario="constant-rate", mechanism="proposed", markets=30_000)
-    one, two = (seconds(partial(run, jobs=jobs)) for jobs in (1, 2))
-    what = "Two workers against one, on a 30,000-cell audit, with their start-up"
-    yield Measure(what, one / two, at_least=1.7)
+    run = partial(audit, scenario="constant-rate", mechanism="proposed", markets=10_000)
+    speedup = ratio(partial(run, jobs=1), partial(run, jobs=2), repeats=3)
+    yield Measure("Two workers against one, on a 10,000-cell audit", speedup, at_least=1.7)

@@ -59,15 +59,15 @@ class Exp3(Learner):
 
     def choose(self, known: Estimates, rng: np.random.Generator) -> int:
         rate = math.sqrt(math.log(self.arms) / (self.arms * (known.rounds + 1))) / known.span
-        arm, self._chance = draw_softmax(rate * (known.values - known.most * known.counts), rng)
+        arm, self._chance = draw_softmax(known.values, rate, rng)
+        self._most_before = known.most
         return arm
 
-    def favourite(self, known: Estimates) -> int:
-        return int((known.values - known.most * known.counts).argmax())
-
     def update(self, known: Estimates, arm: int, feedback: Feedback) -> None:
+        if known.most > self._most_before:  # earlier rounds fell short by more than was known
+            known.values -= (known.most - self._most_before) * known.counts
         known.counts[arm] += 1 / self._chance
-        known.values[arm] += feedback.utility / self._chance
+        known.values[arm] -= (known.most - feedback.utility) / self._chance
 
 
 class QLearning(EpsilonGreedy):

@@ -25,7 +25,7 @@ class Hedge(Informed):
 
     def choose(self, known: Estimates, rng: np.random.Generator) -> int:
         rate = math.sqrt(8 * math.log(self.arms) / (known.squared_ranges or 1))
-        return draw_softmax(rate * known.values, rng)[0]
+        return draw_softmax(known.values, rate, rng)[0]
 
     def update(self, known: Estimates, arm: int, feedback: Feedback) -> None:
         utilities = self.utilities(known, feedback)

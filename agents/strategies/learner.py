@@ -81,9 +81,9 @@ class Learner(Strategy):
         """Revise the estimates after playing an arm."""
 
 
-def draw_softmax(scores: Floats, rng: np.random.Generator) -> tuple[int, float]:
-    """An index drawn with probability proportional to exp(score), and that probability."""
-    weights = np.exp(scores - scores[scores.argmax()])
+def draw_softmax(scores: Floats, rate: float, rng: np.random.Generator) -> tuple[int, float]:
+    """An index drawn with probability proportional to exp(rate · score), and that probability."""
+    weights = np.exp(rate * (scores - scores.item(scores.argmax())))
     running = np.add.accumulate(weights)
     total = running.item(-1)
     index = int(running.searchsorted(rng.random() * total, "right"))
