@@ -42,10 +42,14 @@ class LiveModel(RelayModel):
             batteries=batteries,
         )
         self.lock = threading.RLock()  # the page steps in one thread and draws in another
+        self.shown = threading.Event()  # unset while the page is being drawn
+        self.shown.set()
         self.utilities: deque[dict[str, float]] = deque(maxlen=_KEPT_ROUNDS)
         self.step()
 
     def step(self) -> None:
+        # Steps that came faster than the drawing would restart it for ever, and freeze the page.
+        self.shown.wait(timeout=20)
         with self.lock:
             utility, labels = self.play().utility, np.array([r.label for r in self.relays])
             means = {label: utility[labels == label].mean() for label in dict.fromkeys(labels)}

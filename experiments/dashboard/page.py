@@ -63,6 +63,8 @@ def _plot(name: str, draw: Callable[[LiveModel, int], Figure]) -> Any:
     @solara.component
     def Plot(model: LiveModel) -> None:
         update_counter.get()
+        model.shown.clear()
+        solara.use_effect(model.shown.set)
         with model.lock, style(), solara.Div(classes=[f"plot-{name}"]):
             figure = draw(model, _chosen(model))
             solara.FigureMatplotlib(figure, format="png", dpi=110)
