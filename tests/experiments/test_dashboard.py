@@ -72,7 +72,7 @@ def choose(page, label, value):
     page.locator(".menuable__content__active").get_by_text(value, exact=True).click()
 
 
-def test_the_plots_follow_the_settings_and_the_steps(page, address, tmp_path):
+def test_the_plots_follow_the_settings_and_the_steps(page, address):
     outside = []
 
     def stay_local(route):
@@ -92,16 +92,15 @@ def test_the_plots_follow_the_settings_and_the_steps(page, address, tmp_path):
     shown = wait_for_change(page, shown, ["cell", "utility"])
     choose(page, "Relay to inspect", "1")
     shown = wait_for_change(page, shown, ["cell"])
-    page.get_by_role("button", name="▶").click()
-    page.get_by_text(re.compile(r"(Step|Time): ([6-9]|\d\d)")).wait_for()
-    page.get_by_role("button", name="❚❚").click()
-    page.screenshot(path=tmp_path / "dashboard.png")
 
     page.get_by_label("Mix of strategies").fill("lerning@3")
     page.keyboard.press("Enter")
     page.get_by_text("Did you mean 'learning'?").wait_for()
     page.get_by_role("button", name="Reset").click()
     page.get_by_text(re.compile(r"(Step|Time): 1(\.0+)?\s*$")).wait_for()
+
+    page.get_by_role("button", name="▶").click()
+    page.get_by_text(re.compile(r"(Step|Time): ([6-9]|\d\d)")).wait_for()
     assert not outside
 
 
