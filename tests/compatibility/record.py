@@ -8,6 +8,8 @@ import io
 import json
 import shlex
 import shutil
+import signal
+import subprocess
 import sys
 import tempfile
 from contextlib import chdir, redirect_stdout
@@ -15,10 +17,23 @@ from pathlib import Path
 from unittest import mock
 
 from experiments.cli import main
-from tests.compatibility import program
-from tests.compatibility.runs import PRINTED, SAVED
+from tests.compatibility import program, program_2
+from tests.compatibility.runs import KILLED, PRINTED, SAVED
 
 PICTURES = shutil.ignore_patterns("*.png", "*.pdf", "report.html", ".lock")
+DYING = """
+import os, pathlib, signal, sys
+from experiments.cli import main
+
+folder, pattern, *words = sys.argv[1:]
+
+def die_once_written(event, arguments):
+    if event in ("open", "os.rename") and any(pathlib.Path(folder).glob(pattern)):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+sys.addaudithook(die_once_written)
+main([*words, "--jobs", "1", "--out", folder])
+"""
 
 
 def relaybid(line, status=0):
@@ -41,6 +56,14 @@ def interrupt(line, folder):
         relaybid(f"{line} --jobs 1 --out {folder}", status=130)
 
 
+def record_killed(release):
+    for name, (line, pattern) in KILLED.items():
+        folder = Path("killed", name)
+        ran = subprocess.run([sys.executable, "-c", DYING, folder, pattern, *shlex.split(line)])
+        assert ran.returncode == -signal.SIGKILL, line
+        shutil.copytree(folder, release / folder)
+
+
 def record(release):
     (release / "printed").mkdir(parents=True)
     for name, line in PRINTED.items():
@@ -55,6 +78,8 @@ def record(release):
             shutil.copytree(folder, release / folder, ignore=PICTURES)
     (release / "written.json").write_text(json.dumps(written, indent=1) + "\n")
     (release / "program.json").write_text(json.dumps(program.main()) + "\n")
+    (release / "program_2.json").write_text(json.dumps(program_2.main()) + "\n")
+    record_killed(release)
 
 
 if __name__ == "__main__":

@@ -8,32 +8,34 @@ from pathlib import Path
 import pytest
 
 from experiments import load_results
-from tests.compatibility import program
+from tests.compatibility import program, program_2
 from tests.compatibility.runs import PRINTED, SAVED
 
 HERE = Path(__file__).parent
+RELEASES = sorted(HERE.glob("releases/*"))
+FIRST = RELEASES[0]
+#: What a release printed wrongly, by the file and the number of its line, with the right values.
+CORRECTED = {
+    # Constant-rate `proposed-literal`: a lie pays, though at none of the drawn valuations.
+    (FIRST / "printed/audit-normal.jsonl", 5): {"verdict": "manipulable"},
+}
 
 
-@pytest.fixture(params=sorted(HERE.glob("releases/*")), ids=lambda path: path.name)
-def release(request, relaybid):
+@pytest.fixture(autouse=True)
+def inputs(relaybid):
     shutil.copytree(HERE / "inputs", ".", dirs_exist_ok=True)
-    return request.param
 
 
-def corrected(now, then):
-    """The first release called drawn cells sound if a lie paid only at another valuation."""
-    if "verdict" not in then or "any_valuation_markets" not in now or "market" in then:
-        return then
-    if isinstance(then["verdict"], str):
-        return then | {"verdict": "manipulable"} if now["any_valuation_markets"] else then
-    pairs = zip(then["verdict"], now["any_valuation_markets"], strict=True)
-    return then | {"verdict": ["manipulable" if lies else verdict for verdict, lies in pairs]}
+def each(pattern):
+    """Runs a test on every `stored` path of this pattern, in every release."""
+    paths = [path for release in RELEASES for path in sorted(release.glob(pattern))]
+    names = [path.relative_to(HERE / "releases").as_posix() for path in paths]
+    return pytest.mark.parametrize("stored", paths, ids=names)
 
 
 def assert_holds(now, then, place="result"):
     """`now` says all that `then` did. Another processor may round the last digits otherwise."""
     if isinstance(then, dict):
-        then = corrected(now, then)
         for key, value in then.items():
             assert key in now, f"{place} has lost {key}"
             assert_holds(now[key], value, f"{place}.{key}")
@@ -56,9 +58,10 @@ def saved_at(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("chunks/*.json")}
 
 
-@pytest.mark.parametrize("name", PRINTED)
-def test_a_command_prints_what_it_did(release, relaybid, name):
-    then = list(map(json.loads, (release / f"printed/{name}.jsonl").read_text().splitlines()))
+@each("printed/*")
+def test_a_command_prints_what_it_did(stored, relaybid):
+    name, then = stored.stem, list(map(json.loads, stored.read_text().splitlines()))
+    then = [line | CORRECTED.get((stored, number), {}) for number, line in enumerate(then)]
     now = relaybid(f"{PRINTED[name]} --json").lines
     if name == "list":  # later releases may offer more, and describe it otherwise
         entries = {(entry["kind"], entry["name"]): entry for entry in now}
@@ -67,8 +70,10 @@ def test_a_command_prints_what_it_did(release, relaybid, name):
     assert_holds(now, then)
 
 
-def test_a_program_gives_what_it_did(release):
-    assert_holds(program.main(), json.loads((release / "program.json").read_text()))
+@each("program*.json")
+def test_a_program_gives_what_it_did(stored):
+    main = {"program": program.main, "program_2": program_2.main}[stored.stem]
+    assert_holds(main(), json.loads(stored.read_text()))
 
 
 def test_the_program_uses_every_name_of_the_first_release():
@@ -85,9 +90,9 @@ def test_the_program_uses_every_name_of_the_first_release():
     assert set(names.split()) <= set(used)
 
 
-@pytest.mark.parametrize("name", SAVED)
-def test_a_finished_folder_opens_and_is_not_computed_again(release, relaybid, name):
-    folder = shutil.copytree(release / "finished" / name, Path("out"))
+@each("finished/*")
+def test_a_finished_folder_opens_and_is_not_computed_again(stored, relaybid):
+    name, folder = stored.name, shutil.copytree(stored, Path("out"))
     then, chunks = tables(folder), saved_at(folder)
     assert len(then["results"]["scenario"]) and len(chunks) > 1
     ran = relaybid(f"{SAVED[name]} --out out")
@@ -97,13 +102,13 @@ def test_a_finished_folder_opens_and_is_not_computed_again(release, relaybid, na
 
 
 @pytest.mark.parametrize("name", ["audit", "compare"])
-def test_what_a_release_did_not_measure_is_added_to_its_chunks(release, relaybid, name):
-    shutil.copytree(release / "unfinished" / name, Path("out"))
+def test_what_a_release_did_not_measure_is_added_to_its_chunks(relaybid, name):
+    shutil.copytree(FIRST / "unfinished" / name, Path("out"))
     fresh = relaybid(f"{SAVED[name]} --json").lines
     assert_holds(relaybid(f"{SAVED[name]} --json --out out").lines, fresh)
 
 
-def test_a_folder_goes_on_with_the_defaults_that_it_began_with(release, relaybid):
+def test_a_folder_goes_on_with_the_defaults_that_it_began_with(relaybid):
     command = "audit --mechanism tipped.py:Tipped --scenario constant-power --relays 2"
     then = relaybid(f"{command} --markets 5 --budget 256 --out out --json").lines
     manifest = json.loads(Path("out/manifest.json").read_text())
@@ -114,9 +119,9 @@ def test_a_folder_goes_on_with_the_defaults_that_it_began_with(release, relaybid
     assert relaybid(f"{command} --out out --json").lines == then
 
 
-@pytest.mark.parametrize("name", SAVED)
-def test_an_unfinished_folder_resumes_to_the_same_files(release, relaybid, name):
-    folder = shutil.copytree(release / "unfinished" / name, Path("out"))
+@each("unfinished/*")
+def test_an_unfinished_folder_resumes_to_the_same_files(stored, relaybid):
+    release, name, folder = stored.parents[1], stored.name, shutil.copytree(stored, Path("out"))
     chunks = saved_at(folder)
     ran = relaybid(f"{SAVED[name]} --out out")
     assert ran.status == 0, ran.err
