@@ -4,14 +4,28 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 from agents.strategies import STRATEGIES
 from mechanisms.support.errors import InputError
+from mechanisms.support.labels import told_apart
 from mechanisms.support.plugins import Plugin
 
 _COUNTED = re.compile(r"(?P<name>.+)@(?P<count>[^@:]*)")
 _AFTER_COUNT = re.compile(r"@(\d+)(?:[,\s]+|$)")
+
+
+def players_in(spec: Any) -> tuple[Plugin, ...]:
+    """Those of one entry, or of a list. An entry may be text that lists several."""
+    is_pair = isinstance(spec, tuple) and len(spec) == 2 and isinstance(spec[1], Integral)
+    entries = []
+    for entry in [spec] if is_pair or not isinstance(spec, list | tuple) else spec:
+        if isinstance(entry, str) and _AFTER_COUNT.search(entry):
+            entries += _AFTER_COUNT.sub(r"@\1\n", entry).splitlines()
+        else:
+            entries.append(entry)
+    return tuple(told_apart(map(players, entries)))
 
 
 def players(spec: Any) -> Plugin:
@@ -23,25 +37,27 @@ def players(spec: Any) -> Plugin:
         spec, count = counted["name"], counted["count"]
         if count.isdecimal():
             count = int(count)
-    if count is not None and not (isinstance(count, int) and count > 0):
+    if count is not None and not (isinstance(count, Integral) and int(count) > 0):
         raise InputError(f"the count after @ must be a whole number from 1 up, not {count!r}")
     plugin = STRATEGIES.load(spec)
-    return plugin if count is None else replace(plugin, count=count)
+    return plugin if count is None else replace(plugin, count=int(count))
 
 
 def mix_of(spec: Any) -> Plugin:
     """One strategy for all relays, or a mix: `hedge@3`, `hedge@3,random` or a list of players."""
-    if isinstance(spec, str) and _AFTER_COUNT.search(spec):
-        spec = _AFTER_COUNT.sub(r"@\1\n", spec).splitlines()
-    elif isinstance(spec, tuple) and len(spec) == 2 and isinstance(spec[1], int):
-        spec = [spec]
-    if not isinstance(spec, list | tuple):
+    is_counted = isinstance(spec, str) and _AFTER_COUNT.search(spec)
+    if not is_counted and not isinstance(spec, list | tuple):
         return STRATEGIES.load(spec)
-    if not spec:
+    parts = players_in(spec)
+    if not parts:
         raise InputError("a mix needs at least one strategy")
-    parts = tuple(map(players, spec))
-    label = ",".join(part.counted_label for part in parts)
-    return Plugin(label, None, all(part.built_in for part in parts), parts=parts)
+    return Plugin(
+        label=",".join(part.counted_label for part in parts),
+        value=None,
+        built_in=all(part.built_in for part in parts),
+        parts=parts,
+        is_object=any(part.is_object for part in parts),
+    )
 
 
 def in_relay_order(strategies: Any, relays: int) -> list[Plugin]:
@@ -54,7 +70,7 @@ def in_relay_order(strategies: Any, relays: int) -> list[Plugin]:
             each += [strategy] * (strategy.count or 1)
     if len(each) > relays:
         raise InputError(f"give a list of at most {relays} strategies, one a relay")
-    return each + [STRATEGIES.load("truthful")] * (relays - len(each))
+    return _filled(each, relays)
 
 
 def lineup(mix: Sequence[Plugin], relays: int) -> list[Plugin]:
@@ -71,4 +87,8 @@ def lineup(mix: Sequence[Plugin], relays: int) -> list[Plugin]:
             count = math.ceil(left / sharing)
             left, sharing = left - count, sharing - 1
         each += [replace(strategy, count=None)] * count
-    return each + [STRATEGIES.load("truthful")] * (relays - len(each))
+    return _filled(each, relays)
+
+
+def _filled(seated: list[Plugin], relays: int) -> list[Plugin]:
+    return told_apart(seated + [STRATEGIES.load("truthful")] * (relays - len(seated)))

@@ -1,7 +1,8 @@
 """What a mechanism sees (a Market) and what it returns (an Outcome)."""
 
+import inspect
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -39,6 +40,7 @@ class Links:
     def __post_init__(self) -> None:
         shape = table_shape("power_w", self.power_w)
         check_size(*shape)
+        _check_labels(self.tables())
         masks = [_mask_of(table) for table in self.tables()]
         if masked := [mask for mask in masks if mask is not None and mask.shape == shape]:
             for part in fields(self):
@@ -87,8 +89,10 @@ class Market:
     interference_limit: float = math.inf
     max_power_w: float = math.inf
     max_bid: float = MAX_BID
+    # `dataclasses.replace` passes this on. It tells links that were carried over from new ones.
+    _derived_links: InitVar[Links | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _derived_links: Links | None) -> None:
         choose("scenario", self.scenario, SCENARIOS)
         if self.scenario == "bs-utility":
             if self.radio is None or self.links is not None:
@@ -96,7 +100,10 @@ class Market:
             if not math.isfinite(self.max_power_w):
                 raise InputError("max_power_w: missing; bs-utility needs it")
         elif self.radio is not None:
-            object.__setattr__(self, "links", _fixed_links(self.radio, self.scenario))
+            derived = _fixed_links(self.radio, self.scenario)
+            if self.links not in (None, _derived_links) and not _same_links(self.links, derived):
+                raise InputError("links: the radio gives other links. To use these, set radio=None")
+            vars(self).update(links=derived, _derived_links=derived)
         elif self.links is None:
             raise InputError("give links or radio")
         elif self.scenario == "constant-power":
@@ -111,7 +118,8 @@ class Market:
             raise InputError(f"max_bid: must be above 0 and finite, not {self.max_bid}")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self)}
+        names = [*(f.name for f in fields(self)), "_derived_links"]
+        return {name: getattr(self, name) for name in names}
 
     @cached_property
     def linked(self) -> Bools:
@@ -197,6 +205,7 @@ class Market:
 
     def without(self, absent: Bools) -> Self:
         """The same market, in which the `absent` relays have no links."""
+        absent = np.asarray(absent)
         if not absent.any():
             return self
         gap = np.where(absent, np.nan, 0)[:, None]
@@ -220,6 +229,26 @@ class Market:
         if self.links is None:
             raise NotDefined(f"{what} needs fixed powers, which bs-utility does not have")
         return self.links
+
+
+_signature = inspect.signature(Market)
+Market.__signature__ = _signature.replace(  # type: ignore[attr-defined]
+    parameters=[p for p in _signature.parameters.values() if not p.name.startswith("_")]
+)
+
+
+def _same_links(given: Any, derived: Links) -> bool:
+    pairs = zip(given.tables(), derived.tables(), strict=True)
+    return all(np.array_equal(first, second, equal_nan=True) for first, second in pairs)
+
+
+def _check_labels(tables: tuple[Any, ...]) -> None:
+    """DataFrames are read by position, so their rows and columns must be in one order."""
+    frames = [table for table in tables if hasattr(table, "columns") and hasattr(table, "index")]
+    for frame in frames[1:]:
+        for axis, first in ((frame.index, frames[0].index), (frame.columns, frames[0].columns)):
+            if set(axis) == set(first) and list(axis) != list(first):
+                raise InputError("the tables list their relays or destinations in different orders")
 
 
 def _mask_of(table: Any) -> Bools | None:

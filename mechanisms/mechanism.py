@@ -19,6 +19,7 @@ from mechanisms.validity import valid_outcome
 # themselves, and to this share of the total weight, as a difference of two totals would be.
 OWN_ROUNDING = 1e-9
 TOTAL_ROUNDING = 1e-12
+_MOST_LISTED = 100  # bids in a message
 
 #: One draw of a randomised mechanism: each call gives a new generator, in the same state.
 Stream = Callable[[], np.random.Generator]
@@ -36,6 +37,12 @@ def stream_for(method: Callable[..., Any]) -> Stream | None:
     if "rng" in inspect.signature(method).parameters:
         return partial(np.random.default_rng, 0)
     return None
+
+
+def _listed(bids: Floats) -> str:
+    """With all their digits, since a fault often needs one exact bid."""
+    more = f", and {len(bids) - _MOST_LISTED:,} more" if len(bids) > _MOST_LISTED else ""
+    return f"bids {bids[:_MOST_LISTED].tolist()}{more}"
 
 
 class Mechanism(ABC):
@@ -82,7 +89,8 @@ class WhatIf:
         try:
             return valid_outcome(self.market, self.call(**rng))
         except PLUGIN_FAULTS as error:
-            raise blame(f"mechanism {type(self.mechanism).__name__}", error) from error
+            name = type(self.mechanism).__name__
+            raise blame(f"mechanism {name}", error, _listed(self.bids)) from error
 
     def call(self, **rng: Any) -> object:
         return self.mechanism.clear(self.market, self.bids.copy(), **rng)
@@ -112,7 +120,10 @@ class WhatIf:
 
     def payoffs(self, relays: Any, bids: Any) -> Payoffs:
         """What `relays[n]` would get for `bids[n]`. The two broadcast together, to any shape."""
-        relays = np.arange(self.market.relays)[np.atleast_1d(relays)]
+        relays = np.atleast_1d(relays)
+        if not relays.size:  # NumPy takes an empty list to hold floats
+            relays = relays.astype(np.intp)
+        relays = np.arange(self.market.relays)[relays]
         bids = np.asarray(bids, dtype=float)
         shape, max_bid = np.broadcast(relays, bids).shape, float(self.market.max_bid)
         relays, bids = np.full(shape, relays).ravel(), np.full(shape, bids).ravel()

@@ -34,6 +34,8 @@ def valid_outcome(market: Market, outcome: object) -> Outcome:
         fixed = market.links.power_w[everyone, destination]
         _refuse(won & (np.abs(power - fixed) > 1e-6 * fixed), "does not send at its link's power")
     flags = outcome.indispensable
+    if flags is not None and np.shape(flags) != (market.relays,):
+        raise InputError(f"invalid outcome: indispensable must be {market.relays} flags, or None")
     return Outcome(
         destination,
         payment.astype(float),

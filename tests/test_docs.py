@@ -8,13 +8,16 @@ but their options must exist.
 
 import inspect
 import re
+from functools import cache
 from pathlib import Path
 
 import pytest
+import typer
 
 import agents
 import experiments
 import mechanisms
+from experiments.cli.commands import subcommand
 from experiments.kinds import KINDS
 from experiments.running.execution import Execution
 from experiments.running.study import read_study
@@ -26,6 +29,13 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 SCHEMAS = [*(kind.experiment for kind in KINDS.values()), Execution]
 FIELDS = {name for schema in SCHEMAS for name in schema.model_fields}
+
+
+@cache
+def flags_of(command):
+    app = typer.Typer(add_completion=False)
+    app.command()(subcommand(command))
+    return {flag for option in typer.main.get_command(app).params for flag in option.opts}
 
 
 def words(text):
@@ -50,8 +60,9 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, relaybid):
                     assert line in printed, f"{command}\n{ran.out}"
         elif language == "sh":
             for command in re.findall(r"relaybid \w+ .*", body.replace("\\\n", " ")):
-                flags = {flag.replace("-", "_") for flag in re.findall(r" --([\w-]+)", command)}
-                assert flags <= FIELDS | {"json", "check", "port", "details"}, command
+                assert set(re.findall(r" (--[\w-]+)", command)) <= flags_of(command.split()[1]), (
+                    command
+                )
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
 

@@ -2,7 +2,7 @@ import ast
 import importlib
 import re
 from collections import defaultdict
-from graphlib import TopologicalSorter
+from itertools import permutations
 
 import pytest
 
@@ -69,20 +69,19 @@ def test_imports_run_one_way():
     ]
 
 
-def test_folders_of_one_layer_do_not_import_each_other():
+def test_folders_of_one_layer_import_each_other_only_as_listed():
     folders = [*LAYERS[0], *(f"experiments.kinds.{command}" for command in KINDS)]
     uses = {
-        folder: {
-            other
-            for module, tree in SOURCES.items()
-            if within(module, folder)
-            for used in imports(tree)
-            for other in folders
-            if other != folder and within(used, other)
-        }
-        for folder in folders
+        (folder, other)
+        for folder, other in permutations(folders, 2)
+        for module, tree in SOURCES.items()
+        if within(module, folder) and any(within(used, other) for used in imports(tree))
     }
-    assert set(TopologicalSorter(uses).static_order()) == set(folders)
+    assert uses == {
+        ("experiments.__main__", "experiments.cli"),
+        ("experiments.cli", "experiments.dashboard"),
+        ("experiments.kinds.paper", "experiments.kinds.compare"),
+    }
 
 
 @pytest.mark.parametrize("package", TOO_HEAVY)
@@ -125,5 +124,11 @@ def test_the_enumeration_shares_no_code_with_the_product():
 def test_the_public_names(package):
     module = importlib.import_module(package)
     assert module.__all__ == PROMISED[package].split()
-    assert all(getattr(module, name).__doc__ for name in module.__all__)
+    for name in module.__all__:  # from the source, since a dataclass or `takes` makes one up
+        (definition,) = [
+            node
+            for node in SOURCES[getattr(module, name).__module__].body
+            if getattr(node, "name", None) == name
+        ]
+        assert ast.get_docstring(definition), name
     assert (ROOT / package / "py.typed").exists()

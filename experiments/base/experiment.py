@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 from pydantic import Field
 
 from agents.battery import CaseSettings
-from experiments.base.records import Record
+from experiments.base.records import Record, Row
 from experiments.base.result import Result
 from mechanisms.support.plugins import Plugin
 from mechanisms.support.schema import Schema
@@ -54,7 +54,7 @@ class Experiment(CaseSettings):
     def record_count(self, index: int) -> int:
         """How many records a unit has. A saved chunk with fewer is damaged."""
 
-    def is_outdated(self, record: Any) -> bool:
+    def is_outdated(self, row: Row) -> bool:
         """Whether a saved record must be computed again, now that `markets` has been raised."""
         return False
 
@@ -69,6 +69,23 @@ class Experiment(CaseSettings):
 
     def check_plugins(self) -> None:
         """Try out the user's code before any work, and refuse what would mislead."""
+
+    def check_service(self) -> None:
+        """Warn, once the work is done, of an auction in which nobody was served."""
+
+    def settings_in_force(self) -> Row:
+        """The settings that decide the results, with the values that they have there."""
+        settings = self.settings_of(type(self))
+        if self.cost_per_mbps is None:
+            settings["cost_per_mbps"] = self.revenue_per_mbps / 2
+        unused = ["cost_per_mbps" if self.interference == "linear" else "cost_per_watt"]
+        if self.path_loss is not None:
+            unused += ["path_loss_exponent", "reference_loss_db"]
+        if "selection" not in self.scheme:
+            unused.append("selection_threshold")
+        if settings.get("batteries", "drained") != "drained":
+            unused += ["capacity_w_rounds", "recharge"]
+        return {name: value for name, value in settings.items() if name not in unused}
 
     def stream_name(self, index: int) -> str | None:
         """The file for rows too many to return, which `compute` sends to its sink."""

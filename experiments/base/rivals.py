@@ -6,6 +6,7 @@ from agents.lineup import lineup
 from agents.model import RelayModel, Round
 from agents.strategy import Observation, Strategy, learns
 from agents.streams import Seed
+from experiments.base.records import Row
 from experiments.base.subjects import Trial
 from experiments.incentives.tolerance import real_gain
 from mechanisms.case import Case
@@ -39,6 +40,13 @@ def gain_over_truth(played: Round) -> Floats:
 
 def any_learns(mix: Plugin) -> bool:
     return any(learns(strategy.value) for strategy in mix.members)
+
+
+def without_idle_training(settings: Row, strategy: Plugin | None) -> Row:
+    """`rounds` is in force only for a strategy that learns."""
+    if strategy is not None and any_learns(strategy):
+        return settings
+    return {name: value for name, value in settings.items() if name != "rounds"}
 
 
 def population(

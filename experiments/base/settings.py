@@ -12,6 +12,7 @@ from agents.strategies import STRATEGIES
 from mechanisms.auctions import MECHANISMS
 from mechanisms.market import SCENARIOS
 from mechanisms.support.errors import choose
+from mechanisms.support.labels import told_apart
 from mechanisms.support.plugins import Plugin
 
 MAX_MARKETS = 100_000_000
@@ -41,14 +42,19 @@ def several(load: Callable[[Any], Any]) -> PlainValidator:
     return PlainValidator(validate)
 
 
+def _several_plugins(load: Callable[[Any], Plugin]) -> PlainValidator:
+    loading: Any = several(load).func
+    return PlainValidator(lambda given: tuple(told_apart(loading(given))))
+
+
 def _optional_strategy(spec: Any) -> Plugin | None:
     return mix_of(spec) if spec else None
 
 
 OptionalStrategy = Annotated[Plugin | None, STRATEGIES, PlainValidator(_optional_strategy)]
 Scenarios = Annotated[tuple[str, ...], several(partial(choose, "scenario", known=SCENARIOS))]
-Mechanisms = Annotated[tuple[Plugin, ...], MECHANISMS, several(MECHANISMS.load)]
-Strategies = Annotated[tuple[Plugin, ...], STRATEGIES, several(STRATEGIES.load)]
-Mixes = Annotated[tuple[Plugin, ...], STRATEGIES, several(mix_of)]
+Mechanisms = Annotated[tuple[Plugin, ...], MECHANISMS, _several_plugins(MECHANISMS.load)]
+Strategies = Annotated[tuple[Plugin, ...], STRATEGIES, _several_plugins(STRATEGIES.load)]
+Mixes = Annotated[tuple[Plugin, ...], STRATEGIES, _several_plugins(mix_of)]
 Markets = Annotated[int, Field(ge=1, le=MAX_MARKETS)]
 Rounds = Annotated[int, Field(ge=1, le=1_000_000_000)]

@@ -1,5 +1,7 @@
 """Experiments on chosen auctions, and the market files or drawn cells that they run on."""
 
+import math
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
@@ -25,10 +27,20 @@ from mechanisms.radio.signals import RADIO_SETTINGS
 from mechanisms.repeatability import check_repeatable
 from mechanisms.resolution import Unresolved
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import PLUGIN_FAULTS, InputError, NotDefined, blame, located
+from mechanisms.support.errors import (
+    PLUGIN_FAULTS,
+    InputError,
+    InputWarning,
+    NotDefined,
+    PluginError,
+    blame,
+    located,
+)
 from mechanisms.support.plugins import Plugin
 
 FILE_SETTINGS = (*Terms.model_fields, *RADIO_SETTINGS)
+WHY_IDLE = "Check the units, the path loss and the limits, and that the mechanism picks winners"
+_CELLS_TRIED = 100  # before it is said that nobody is served
 
 
 @dataclass(frozen=True)
@@ -66,13 +78,18 @@ class Trial:
 
     @contextmanager
     def naming_links(self) -> Iterator[None]:
-        """Word a refusal to resolve the market in the user's names."""
+        """Name the market in an error, and word a refusal to resolve it in the user's names."""
         try:
             yield
         except Unresolved as error:
-            market = self.labels.get("market", f"{self.labels['scenario']} cell {self.index}")
             sentence = error.cause.sentence(self.case.relay_name, self.case.destination_name)
-            raise InputError(f"{market}, {self.mechanism.label}: {sentence}") from None
+            raise InputError(f"{self.market_name}, {self.mechanism.label}: {sentence}") from None
+        except PluginError as error:
+            raise PluginError(f"{error}, in {self.market_name}") from error.__cause__
+
+    @property
+    def market_name(self) -> str:
+        return self.labels.get("market", f"{self.labels['scenario']} cell {self.index}")
 
 
 def have_menus(mechanisms: Iterable[Plugin]) -> bool:
@@ -166,6 +183,64 @@ class AuctionExperiment(Experiment):
                     auction = _copied(mechanism).value.what_if(case.market, case.bids)
                     check_repeatable(auction, mechanism.label)
 
+    def check_service(self) -> None:
+        idle = {
+            AuctionKey(position, number): f"{mechanism.label} ({subject.name or subject.scenario})"
+            for position, subject in enumerate(self.subjects)
+            for number, mechanism in enumerate(subject.mechanisms)
+        }
+        cells = min(self.markets, _CELLS_TRIED)
+        for index in range(len(self.subjects) if self.files else cells):
+            for trial in self.trials(index):
+                if trial.key in idle and _has_service(trial):
+                    del idle[trial.key]
+            if not idle:
+                return
+        where = "" if self.files else f" in any of the first {cells} cells"
+        message = f"nobody is served, or no relay spends any energy,{where}"
+        auctions = "; ".join(idle.values())
+        warnings.warn(f"{message} under {auctions}. {WHY_IDLE}", InputWarning, stacklevel=1)
+
+    @property
+    def file_names(self) -> tuple[str, ...]:
+        names = [subject.name for subject in self.subjects if subject.name]
+        if len(names) != len(self.files):  # a table is a subject in each scenario
+            return tuple(dict.fromkeys(names))
+        return tuple(names)
+
+    def settings_in_force(self) -> Row:
+        settings = super().settings_in_force() | {"files": self.file_names}
+        scenarios = tuple(dict.fromkeys(subject.scenario for subject in self.subjects))
+        defaults = {m.label: m for subject in self.subjects for m in subject.mechanisms}
+        settings["scenario"] = self.scenario or scenarios
+        settings["mechanism"] = self.mechanism or tuple(defaults.values())
+        unused = [] if self.encoding else ["encoding"]
+        if self.files:
+            unused += [*CaseSettings.model_fields, "markets"]
+            unused = [n for n in unused if n not in self.shared_with_files or n in FILE_SETTINGS]
+        if "constant-power" not in scenarios:
+            unused.append("power_w")
+        if "constant-rate" not in scenarios:
+            unused.append("requested_rate_mbps")
+        return {k: v for k, v in settings.items() if k not in unused} | self._file_terms()
+
+    def _file_terms(self) -> Row:
+        """The files' own, with None for no limit. Where they differ, a value for each market."""
+        markets = [subject.case.market for subject in self.subjects if subject.case]
+        if not markets:
+            return {}
+        terms = {k: getattr(self, k) for k in RADIO_SETTINGS if k in self.model_fields_set}
+        holders: dict[str, list[Any]] = dict.fromkeys(Terms.model_fields, markets)
+        if radios := [market.radio for market in markets if market.radio]:
+            holders["bandwidth_mhz"] = radios
+        if radios := [radio for radio in radios if radio.power_w is not None]:
+            holders["power_w"] = radios
+        for name, having in holders.items():
+            numbers = [float(getattr(holder, name)) for holder in having]
+            values = tuple(None if number == math.inf else number for number in numbers)
+            terms[name] = values[0] if len(set(values)) == 1 else values
+        return terms
+
     def _drawn_subjects(self) -> list[Subject]:
         """With no scenario named, each mechanism runs in those for which it is defined."""
         subjects = []
@@ -211,6 +286,13 @@ class AuctionExperiment(Experiment):
                 raise InputError(f"{name} is a {case.market.scenario} market, not {scenario}")
             if scenario in (None, case.market.scenario):
                 yield case
+
+
+def _has_service(trial: Trial) -> bool:
+    """At the market's own bids. Where that cannot be cleared, the run itself has told of it."""
+    with suppress(InputError):
+        return bool(trial.case.market.energy_w(trial.auction(trial.case.bids).allocation).any())
+    return True
 
 
 def _applies(mechanism: Plugin, scenario: str) -> bool:

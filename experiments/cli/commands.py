@@ -2,6 +2,7 @@
 
 import json
 import sys
+import traceback
 import warnings
 from collections.abc import Callable
 from functools import partial, wraps
@@ -15,7 +16,7 @@ from agents.battery import CaseSettings
 from experiments.base.result import Result
 from experiments.base.settings import help_order
 from experiments.base.subjects import FILE_SETTINGS
-from experiments.cli import BAD_INPUT, BROKEN_PIPE, INTERRUPTED
+from experiments.cli import BAD_INPUT, BROKEN_PIPE, BUG, INTERRUPTED
 from experiments.cli.catalogue import copy_examples, show_catalogue
 from experiments.cli.options import flag, options
 from experiments.cli.stdout import discard_stdout, prints_to_stderr
@@ -155,6 +156,11 @@ def _with_exit_status(function: Callable[..., None]) -> Callable[..., None]:
         except MemoryError:
             _say(f"error: out of memory. {RESUME}")
             sys.exit(BAD_INPUT)
+        except typer.Exit:
+            raise
+        except (Exception, SystemExit):  # Typer makes status 1 of some, such as EOFError
+            traceback.print_exc()
+            sys.exit(BUG)
 
     return exiting
 

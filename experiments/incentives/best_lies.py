@@ -30,6 +30,8 @@ class Evidence(NamedTuple):
     blind: Tried | None
     #: An entry a relay of the market: whether the menus could not cover it.
     searched: Bools
+    #: Whether some relay would spend energy at some bid. If not, its valuation never matters.
+    has_winner: bool
 
 
 class BestLies(NamedTuple):
@@ -79,23 +81,29 @@ def best_lies(auction: WhatIf, valuations: Floats, relays: Ints, budget: int = B
 
 def try_bids(auction: WhatIf, valuations: Floats, relays: Ints, effort: Effort) -> Evidence:
     if isinstance(auction, Repriced):
-        from_menus, blind, searched = try_bids(auction.base, valuations, relays, effort)
-        return Evidence(
-            _where_energy_rises(auction, from_menus), _where_energy_rises(auction, blind), searched
+        unpaid = try_bids(auction.base, valuations, relays, effort)
+        return unpaid._replace(
+            from_menus=_where_energy_rises(auction, unpaid.from_menus),
+            blind=_where_energy_rises(auction, unpaid.blind),
         )
     owners, bids, beyond = candidates(auction, relays, valuations)
     from_menus = Tried.at(auction, owners, bids) if len(owners) else None
     searched = np.zeros(len(valuations), dtype=bool)
-    if not len(beyond):
-        return Evidence(from_menus, None, searched)
     searched[beyond] = True
-    if isinstance(effort, int):
+    if not len(beyond):
+        blind = None
+    elif isinstance(effort, int):
         blind = search(auction, beyond, valuations, effort)
     elif isinstance(auction, Clearing):  # its answers are cheap
         blind = search(auction, beyond, valuations, BUDGET)
     else:
         blind = probe(auction, beyond, effort())
-    return Evidence(from_menus, blind, searched)
+    return Evidence(from_menus, blind, searched, _has_winner(from_menus) or _has_winner(blind))
+
+
+def _has_winner(tried: Tried | None) -> bool:
+    """A bid of 0 ties all of a relay's links, so what it gets does not count."""
+    return tried is not None and bool(np.count_nonzero(tried.quotes.energy_w * tried.bids))
 
 
 def weigh(auction: WhatIf, valuations: Floats, relays: Ints, evidence: Evidence) -> BestLies:

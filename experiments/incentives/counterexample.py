@@ -1,5 +1,6 @@
 """A profitable lie as something anyone can check: a small market and its explanation."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -11,12 +12,14 @@ from experiments.incentives.expectation import Averaged, Draws
 from experiments.incentives.flaws import Flaw, diagnose
 from experiments.incentives.rational import MOST_LINKS, RationalAuction, decimal
 from experiments.incentives.shrink import round_lie, shrink
-from experiments.incentives.tried import Temptation
+from experiments.incentives.tried import Temptation, utility_at
 from mechanisms.case import Case
 from mechanisms.clearing import Clearing
 from mechanisms.market import Outcome
-from mechanisms.mechanism import Mechanism, WhatIf
+from mechanisms.mechanism import WhatIf
 from mechanisms.support.arrays import Floats
+from mechanisms.support.errors import PluginError
+from mechanisms.support.plugins import Plugin
 
 _CURVE_POINTS, _AVERAGED_POINTS = 300, 15
 
@@ -26,7 +29,7 @@ class Lie:
     """A lie as the audit found it. The case's bids are the rivals'."""
 
     labels: dict[str, str]
-    mechanism: Mechanism
+    mechanism: Plugin
     case: Case
     relay: int
     bid: float
@@ -38,7 +41,7 @@ class Lie:
     def auction(self) -> WhatIf:
         if self.draws is not None:
             return Averaged(self.draws, self.draw_count)
-        return self.mechanism.what_if(self.case.market, self.case.bids)
+        return self.mechanism.value.what_if(self.case.market, self.case.bids)
 
     def flaw(self) -> Flaw:
         """Means over draws are too noisy to close in on."""
@@ -87,14 +90,15 @@ class Counterexample:
     curve: Curve
     #: energy-rises, payment-moves or wrong-price.
     flaw: str
+    mechanism: Plugin
 
 
 def counterexample(lie: Lie) -> Counterexample:
     if lie.draws is not None:
         return _on_average(lie)
-    case, relay = shrink(lie.mechanism, lie.case, lie.relay, lie.bid)
+    case, relay = shrink(lie.mechanism.value, lie.case, lie.relay, lie.bid)
     market, bid, valuation = case.market, case.bids[relay], case.valuations[relay]
-    auction = lie.mechanism.what_if(market, case.valuations)
+    auction = lie.mechanism.value.what_if(market, case.valuations)
     honest, lying = auction.outcome, auction.at(case.bids).outcome
     before, after = (market.utility(o, case.valuations)[relay] for o in (honest, lying))
     exact_gain = _exact_gain(auction, case, relay)
@@ -115,6 +119,7 @@ def counterexample(lie: Lie) -> Counterexample:
         explanation=f"{explanation} {flaw.sentence()}",
         curve=_curve_through(auction, relay, valuation, bid, _CURVE_POINTS),
         flaw=flaw.kind,
+        mechanism=lie.mechanism,
     )
 
 
@@ -129,9 +134,18 @@ def _curve_through(auction: WhatIf, relay: int, valuation: float, lie: float, po
     near = np.linspace(0, min(2 * max(valuation, lie), max_bid), points)
     # A bid of 0 ties all of the relay's links, so it would show only a tie-break.
     bids = np.unique([*np.linspace(0, max_bid, points)[1:], *near[1:], valuation, lie])
-    utility = auction.payoffs(relay, bids).utility(valuation)
+    try:
+        utility = auction.payoffs(relay, bids).utility(valuation)
+    except PluginError:  # at a bid that the audit did not try; the curve has a gap there
+        utility = np.array([_utility_if_any(auction, relay, valuation, bid) for bid in bids])
     truth, best = (Mark(bid, utility[bids.searchsorted(bid)]) for bid in (valuation, lie))
     return Curve(bids, utility, truth, best)
+
+
+def _utility_if_any(auction: WhatIf, relay: int, valuation: float, bid: float) -> float:
+    with suppress(PluginError):
+        return utility_at(auction, relay, valuation, bid)
+    return np.nan
 
 
 def _on_average(lie: Lie) -> Counterexample:
@@ -156,6 +170,7 @@ def _on_average(lie: Lie) -> Counterexample:
         f"{flaw.sentence()} A replay shows a single draw.",
         curve=curve,
         flaw=flaw.kind,
+        mechanism=lie.mechanism,
     )
 
 

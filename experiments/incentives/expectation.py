@@ -74,15 +74,19 @@ def examine_in_expectation(
     in_full: bool,
 ) -> Expected:
     """`examine` audits a single draw. What it finds there says which relays and bids to try."""
+    has_winner, hidden = False, np.zeros(len(valuations))
     for number in range(_AUDITED_DRAWS if in_full else 1):
         single = examine(draws(number))
+        has_winner, hidden = has_winner or single.has_winner, np.maximum(hidden, single.lies.hidden)
         held = single.worst(valuations) is None and not single.lies.makes_a_loss.any()
         if not held:
             break
     suspects = relays.tolist() if in_full else _suspects(single)
     lies, other, confirmed_by = BestLies.none(valuations, single.lies.searched), None, {}
+    lies.hidden[:] = hidden
     for relay in suspects:
         sample = _Sample(draws, relay, _bids_to_try(single, relay, valuations, draws(0)))
+        has_winner = has_winner or bool(sample.mean.energy_w.any())
         held = held and not any(largest_gain(tried) for tried in sample.by_draw)
         test = partial(sample.test, level=level / (3 * len(suspects)))
         own = int(sample.bids.searchsorted(valuations[relay]))
@@ -100,7 +104,7 @@ def examine_in_expectation(
                 valuation, bid = sample.bids[[truth, lie]].tolist()
                 other = Temptation(relay, valuation, bid, evidence.mean_gain)
                 confirmed_by[relay] = evidence.draws
-    findings = Findings(lies, None if lies.gain.any() else other)
+    findings = Findings(lies, has_winner, None if lies.gain.any() else other)
     worst = findings.worst(valuations)
     return Expected(findings, held, confirmed_by[worst.relay] if worst else 0)
 

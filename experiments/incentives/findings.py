@@ -12,11 +12,14 @@ from experiments.incentives.search import LEAST_BUDGET, search
 from experiments.incentives.tried import Temptation, Tried, merged, utility_at
 from mechanisms.clearing import Clearing
 from mechanisms.mechanism import Stream, WhatIf
+from mechanisms.myerson import Repriced
 from mechanisms.support.arrays import Floats, Ints
 
 
 class Findings(NamedTuple):
     lies: BestLies
+    #: Whether some relay would spend energy at some bid.
+    has_winner: bool
     #: A lie at some other valuation. It is looked for only if no relay gains at its own.
     other: Temptation | None = None
 
@@ -32,15 +35,20 @@ def examine(
     budget: int | None,
     probes: Stream,
     in_full: bool,
+    checks_myerson: bool = True,
 ) -> Findings:
     """Without a budget, what the menus do not cover is probed.
 
     `in_full` confirms every lie, and not only the worst, and always finds the truthful utilities.
+    `checks_myerson` computes the winners' payments even where theory says that they are truthful.
     """
     effort: Effort = budget or probes
     evidence = try_bids(auction, valuations, relays, effort)
-    if evidence.from_menus is None and evidence.blind is None and not in_full:
-        return Findings(BestLies.none(valuations, evidence.searched))
+    if evidence.from_menus is None and evidence.blind is None:
+        if checks_myerson and isinstance(auction, Repriced):
+            evidence = evidence._replace(blind=_priced_winners(auction, relays, probes))
+        elif not in_full:
+            return Findings(BestLies.none(valuations, evidence.searched), evidence.has_winner)
     findings = _findings_from(evidence, auction, valuations, relays, probes)
     worst = findings.worst(valuations)
     if worst and budget is None and evidence.blind and not isinstance(auction, Clearing):
@@ -52,12 +60,20 @@ def examine(
     return findings
 
 
+def _priced_winners(auction: Repriced, relays: Ints, probes: Stream) -> Tried | None:
+    winners = relays[auction.base.standing.won[relays]]
+    if not len(winners):
+        return None
+    tried = probe(auction, winners, probes())
+    return tried.take(tried.bids > 0)  # a bid of 0 ties all of a relay's links
+
+
 def _findings_from(
     evidence: Evidence, auction: WhatIf, valuations: Floats, relays: Ints, probes: Stream
 ) -> Findings:
     lies = weigh(auction, valuations, relays, evidence)
     if np.count_nonzero(lies.gain):
-        return Findings(lies)
+        return Findings(lies, evidence.has_winner)
     from_menus, blind = evidence.from_menus, evidence.blind
     if isinstance(auction, Clearing) and from_menus is not None:
         covered = relays[~evidence.searched[relays]]
@@ -71,13 +87,13 @@ def _findings_from(
         other = best_temptation(auction, from_menus, from_menus=True)
     if other is None and blind is not None:
         other = best_temptation(auction, blind, from_menus=False)
-    return Findings(lies, other)
+    return Findings(lies, evidence.has_winner, other)
 
 
 def _confirm_findings(
     findings: Findings, auction: WhatIf, valuations: Floats, in_full: bool
 ) -> None:
-    lies, other = findings
+    lies, other = findings.lies, findings.other
     if other is not None:
         confirm(auction, other, utility_at(auction, other.relay, other.valuation, other.valuation))
         return

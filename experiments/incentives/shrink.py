@@ -43,14 +43,15 @@ def shrink(mechanism: Mechanism, case: Case, relay: int, bid: float) -> tuple[Ca
     """
     valuations = case.bids.copy()
     valuations[relay] = case.valuations[relay]
-    market = case.market if case.market.links is None else replace(case.market, radio=None)
     names = {"relay_names": case.relay_names, "destination_names": case.destination_names}
-    shrinker = _Shrinker(mechanism, Case.of(market, valuations, **names), relay, bid)
+    shrinker = _Shrinker(mechanism, Case.of(case.market, valuations, **names), relay, bid)
+    shrinker.drop_radio()
     shrinker.remove_what_is_not_needed()
     shrinker.round_numbers()
     shrinker.remove_what_is_not_needed()
     shrinker.round_numbers()
-    shrinker.lie_well()
+    with suppress(InputError):
+        shrinker.lie_well()
     bids = shrinker.case.valuations.copy()
     bids[shrinker.relay] = shrinker.bid
     return shrinker.case.with_bids(bids), shrinker.relay
@@ -81,6 +82,17 @@ class _Shrinker:
 
     def accept(self, case: Case, relay: int) -> bool:
         """Move to this case if the relay has a lie in it, and make that lie round."""
+        with suppress(InputError):  # a user's mechanism may fail on it, or refuse it
+            return self._accept(case, relay)
+        return False
+
+    def drop_radio(self) -> None:
+        """A table of links is easier to read."""
+        market = self.case.market
+        if market.links is not None and market.radio is not None:
+            self.accept(replace(self.case, full_market=replace(market, radio=None)), self.relay)
+
+    def _accept(self, case: Case, relay: int) -> bool:
         auction, bid = self.mechanism.what_if(case.market, case.valuations), self.bid
         tries = round_lies(bid, case.valuations[relay])
         if not self._pays(auction, relay, bid):
@@ -92,9 +104,9 @@ class _Shrinker:
             )
         for bid in tries:
             if self._pays(auction, relay, bid):
-                self.case, self.relay, self.bid = case, relay, bid
                 self.may_be_indispensable = _indispensable(auction, relay, bid)
                 self.may_be_silent = _silent(auction, relay, bid)
+                self.case, self.relay, self.bid = case, relay, bid
                 return True
         return False
 
@@ -157,9 +169,7 @@ class _Shrinker:
             relay_names=_kept_names(old.relay_names, relays),
             destination_names=_kept_names(old.destination_names, destinations),
         )
-        with suppress(InputError):  # a user's mechanism may refuse so small a market
-            return self.accept(case, int(np.searchsorted(relays, self.relay)))
-        return False
+        return self.accept(case, int(np.searchsorted(relays, self.relay)))
 
     def round_numbers(self) -> None:
         if self.case.market.relays * self.case.market.destinations > 200:

@@ -1,8 +1,7 @@
 """The experiments. Each has a folder, named after its command, that holds:
 
 __init__.py     SUMMARY for `--help`, and OUTPUTS, the patterns of the files that it adds to
-                a results folder; STREAMS, if it writes some while computing.
-                It imports nothing, so that `--help` is quick.
+                a results folder. It imports nothing, so that `--help` is quick.
 experiment.py   EXPERIMENT: its settings and its computing
 tables.py       sections(result): what the terminal and the report show
 figures.py      figures(result), if it has any
@@ -49,11 +48,6 @@ class ExperimentKind:
     @property
     def outputs(self) -> tuple[str, ...]:
         return import_module(self._package).OUTPUTS
-
-    @property
-    def streams(self) -> tuple[str, ...]:
-        """Those of its outputs that are written during the computing."""
-        return getattr(import_module(self._package), "STREAMS", ())
 
     @property
     def experiment(self) -> "type[Experiment]":

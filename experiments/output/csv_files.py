@@ -20,7 +20,9 @@ _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
 # From 3.1 on, pandas reads floats exactly without being asked.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
-_NAMES = ("market", "mechanism", "strategy", "rivals", "relay_name", "destination_name")
+_NAMES = ("files", "market", "mechanism", "strategy", "swept_strategy", "rivals")
+_SIDES = ("relay", "destination")
+_INDEX = re.compile(r"0|[1-9]\d*")
 
 
 def csv_writer(file: IO[str]) -> Any:
@@ -46,7 +48,7 @@ def read_table(path: Path) -> pd.DataFrame:
     try:
         table = pd.read_csv(
             path,
-            dtype=dict.fromkeys(_NAMES, str),
+            dtype=dict.fromkeys([*_NAMES, *_SIDES, *(f"{side}_name" for side in _SIDES)], str),
             keep_default_na=False,
             na_values=[""],
             low_memory=False,
@@ -54,10 +56,25 @@ def read_table(path: Path) -> pd.DataFrame:
         )
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {error}") from error
+    if _has_numbered_relays(table):
+        for column in table.columns.intersection(_SIDES):
+            table[column] = pd.to_numeric(table[column])
     for column in table:
         if pd.api.types.is_string_dtype(table[column].dropna()) and table[column].notna().any():
             table[column] = table[column].str.removeprefix("'")
     return table
+
+
+def _has_numbered_relays(table: pd.DataFrame) -> bool:
+    """A table of rounds has names in `relay` and `destination`, if the market has any.
+
+    Without names it lists relays 0, 1, 2 and so on. Any other table has numbers there.
+    """
+    if "round" not in table or "relay" not in table:
+        return True
+    relays = table.relay.unique().tolist()
+    in_order = relays == [str(number) for number in range(len(relays))]
+    return in_order and all(map(_INDEX.fullmatch, table.destination.dropna().unique()))
 
 
 def spreadsheet_safe(value: Any) -> Any:

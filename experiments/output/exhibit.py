@@ -5,6 +5,7 @@ from pathlib import Path
 
 from experiments.output.shell import shell_line
 from mechanisms.case import Case
+from mechanisms.support.plugins import Plugin
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,13 +16,15 @@ class Exhibit:
     explanation: str
     case: Case
     figure_shows: str
-    #: The command that replays it, the options that follow the file, and what that shows.
+    #: The command that replays it, the mechanism to name there, and what that shows.
     command: str
-    options: list[str]
+    mechanism: Plugin
     replay_note: str
 
     def path(self, folder: Path) -> Path:
         return folder / f"{self.name}.json"
 
-    def replay(self, folder: Path) -> str:
-        return shell_line(["relaybid", self.command, str(self.path(folder)), *self.options])
+    def replay(self, folder: Path, run_in: Path = Path()) -> str:
+        """`folder` is the path from where the command is run to the results folder."""
+        options = ["--mechanism", self.mechanism.name_from(run_in)]
+        return shell_line(["relaybid", self.command, str(self.path(folder)), *options])

@@ -17,19 +17,25 @@ from mechanisms.files.markets import write_market
 
 
 def write_report(
-    folder: Path, result: Result, sections: list[Section], exhibits: list[Exhibit], manifest: Row
+    drafts: Path,
+    folder: Path,
+    result: Result,
+    sections: list[Section],
+    exhibits: list[Exhibit],
+    manifest: Row,
 ) -> None:
+    """Write into `drafts` the files that will stand in `folder`."""
     with style():
-        plots = {name: _save_figure(f, folder / name) for name, f in result.figures().items()}
+        plots = {name: _save_figure(f, drafts / name) for name, f in result.figures().items()}
     shown_exhibits = []
     for exhibit in exhibits:
-        write_market(exhibit.case, exhibit.path(folder))
+        write_market(exhibit.case, exhibit.path(drafts))
         shown_exhibits.append(
             {
                 "about": exhibit,
                 "plot": plots.pop(exhibit.name),
-                "replay": exhibit.replay(Path()),
-                "market": exhibit.path(folder).read_text(encoding="utf-8"),
+                "replay": exhibit.replay(Path(), run_in=folder),
+                "market": exhibit.path(drafts).read_text(encoding="utf-8"),
             }
         )
     pages = Environment(
@@ -42,7 +48,7 @@ def write_report(
         plots=plots,
         exhibits=shown_exhibits,
     )
-    with replacing(folder / "report.html") as file:
+    with replacing(drafts / "report.html") as file:
         file.writelines(report)
 
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from experiments.base.result import Result
-from experiments.output.formats import Format, text
+from experiments.incentives.flaws import digits_apart
+from experiments.output.formats import Format, number, text
 
 LABELS = ("market", "scenario", "mechanism", "cell")
 FEW_RELAYS = 12  # with more, a table leaves out those that have nothing to show
@@ -43,18 +44,19 @@ def section(
     details: bool = False,
     tones: Mapping[str, str] | None = None,
 ) -> Section:
-    """Two columns that say the same in every row become one, with both names."""
-    records = table.to_dict("records")
-    shown: dict[str, list[str]] = {}
-    for name, format_cell in columns.items():
-        cells = [format_cell(row) for row in records]
-        twins = [other for other in shown if shown[other] == cells]
-        if twins and len(set(cells)) > 1:
-            shown = {f"{k} = {name}" if k == twins[0] else k: v for k, v in shown.items()}
-        else:
-            shown[name] = cells
-    rows = [list(row) for row in zip(*shown.values(), strict=True)]
-    return Section(title, list(shown), rows, notes, details=details, tones=tones or {})
+    rows = [[cell(row) for cell in columns.values()] for row in table.to_dict("records")]
+    return Section(title, list(columns), rows, notes, details=details, tones=tones or {})
+
+
+def valuation_and_bid(table: pd.DataFrame, bid: str) -> dict[str, Format]:
+    """One column if the two are equal in every row, or else two with the digits to differ."""
+    title = bid.replace("_", " ")
+    pairs = table[["valuation", bid]].astype(float)
+    if pairs.valuation.equals(pairs[bid]):
+        return {f"valuation = {title}": number(bid, 4)}
+    apart = [digits_apart(*pair) for pair in pairs.dropna().to_numpy() if pair[0] != pair[1]]
+    digits = max(apart, default=4)
+    return {"valuation": number("valuation", digits), title: number(bid, digits)}
 
 
 def grid_section(

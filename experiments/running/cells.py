@@ -26,8 +26,8 @@ class CellTable:
                 self._columns |= dict.fromkeys(row)
                 writer.writerow([spreadsheet_safe(row.get(column)) for column in self._columns])
 
-    def save(self) -> None:
-        with replacing(self.path) as file:
+    def save(self, folder: Path) -> None:
+        with replacing(folder / self.path.name) as file:
             self._scratch.seek(0)
             writer = csv_writer(file)
             writer.writerow(self._columns)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from experiments.base.experiment import Experiment, Sink
-from experiments.base.records import Record
+from experiments.base.records import Record, Row
 from mechanisms.support.errors import InputError, InputWarning
 
 
@@ -32,26 +32,30 @@ def compute_chunk(experiment: Experiment, units: range, sink: Sink | None = None
         raise InputError("a result is not a finite number: the input is too extreme") from None
 
 
-def completed_chunk(stored: bytes, fresh: str) -> str:
+def completed_chunk(experiment: Experiment, stored: bytes, fresh: str, units: range) -> str:
     """A chunk from before some fields were measured, with those taken from a fresh one.
 
-    Raises ValueError if the two do not hold the same records.
+    Raises ValueError if the stored one is damaged.
     """
-    old_rows, new_rows = json.loads(stored), json.loads(fresh)
-    if not isinstance(old_rows, list) or not all(isinstance(row, dict) for row in old_rows):
-        raise ValueError("a chunk is a list of records")
-    return json.dumps([new | old for new, old in zip(new_rows, old_rows, strict=True)])
+    pairs = zip(json.loads(fresh), rows_in(experiment, stored, units), strict=True)
+    return json.dumps([new | old for new, old in pairs])
+
+
+def rows_in(experiment: Experiment, chunk: str | bytes, units: range) -> list[Row]:
+    """Raises ValueError if the chunk is damaged, or of no use since `markets` was raised."""
+    rows = json.loads(chunk)
+    if units.stop > experiment.units:
+        raise ValueError("it is from a larger run")
+    if not isinstance(rows, list) or len(rows) != sum(map(experiment.record_count, units)):
+        raise ValueError("a chunk is a list of all its units' records")
+    if not all(isinstance(row, dict) for row in rows) or any(map(experiment.is_outdated, rows)):
+        raise ValueError("it holds no records of this run")
+    return rows
 
 
 def parse_chunk(experiment: Experiment, chunk: str | bytes, units: range) -> list[Record]:
-    """Raises ValueError if the chunk is damaged."""
-    rows = json.loads(chunk)
-    if not isinstance(rows, list) or len(rows) != sum(map(experiment.record_count, units)):
-        raise ValueError("a chunk is a list of all its units' records")
-    records = [experiment.record.model_validate(row) for row in rows]
-    if any(map(experiment.is_outdated, records)):
-        raise ValueError("it is from a smaller run")
-    return records
+    """Raises ValueError if the chunk is damaged, or lacks a field."""
+    return [experiment.record.model_validate(row) for row in rows_in(experiment, chunk, units)]
 
 
 def same_records(chunk: str | bytes, longer: str | bytes) -> bool:

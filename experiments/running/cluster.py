@@ -71,11 +71,12 @@ class _Cluster:
             yield self._result(pending.popleft())
 
     def _result(self, future: Any) -> str:
-        while True:
+        while not future.done():
             try:
                 return future.result(timeout=_POLL_S)
-            except TimeoutError:
+            except TimeoutError:  # from the poll, unless the task has ended by raising it
                 self._workers()
+        return future.result()
 
     def _workers(self) -> dict[str, int]:
         """Each one's threads, once there are some and each runs our code."""

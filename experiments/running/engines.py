@@ -27,6 +27,7 @@ from experiments.running.parcels import (
     shipments,
     work_and_reply,
 )
+from mechanisms.support import plugin_inputs
 from mechanisms.support.compiling import cache_is_empty, compiling_seconds
 from mechanisms.support.errors import InputError
 
@@ -37,6 +38,8 @@ Chunks = Generator[str, None, None]
 
 def start(tasks: Sequence[Task], jobs: int | None, scheduler: str | None) -> Chunks:
     if scheduler is not None:
+        if tasks:  # the plug-ins read other machines' files
+            plugin_inputs.inputs["a cluster"] = plugin_inputs.UNHASHABLE
         return on_cluster(tasks, scheduler)
     if jobs is None:
         return _here_while_quick(tasks)
@@ -84,7 +87,8 @@ def _on_workers(tasks: Sequence[Task], jobs: int) -> Chunks:
         initializer=_tie_to,
         initargs=(os.getpid(), run),
     )
-    results = parallel(joblib.delayed(work_and_reply)(*shipment) for shipment in shipments(tasks))
+    inputs = dict(plugin_inputs.inputs)
+    results = parallel(joblib.delayed(work_and_reply)(*sent, inputs) for sent in shipments(tasks))
     try:
         for task, chunk in zip(tasks, chunks_in(results), strict=True):
             if task is tasks[0] and pack(task.experiment).by_name:

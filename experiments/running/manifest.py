@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
@@ -9,12 +10,11 @@ from typing import Any
 from experiments.base.experiment import Experiment
 from experiments.base.records import Row
 from experiments.base.subjects import AuctionExperiment
-from experiments.kinds import KINDS
 from experiments.output.shell import shell_line
 from experiments.running.fingerprint import fingerprint
-from experiments.running.holdings import holdings_hash
 from experiments.running.study import Study
 from mechanisms.support.errors import brief
+from mechanisms.support.plugin_inputs import UNHASHABLE, inputs_read, present_hash
 from mechanisms.support.plugins import Plugin
 
 FORMAT = 1
@@ -27,16 +27,10 @@ def describe(study: Study) -> Row:
         "format": FORMAT,
         "experiment": first.command,
         "seed": first.seed,
-        "settings": _recorded_settings(first),
+        "settings": _settings_in_force(study),
         "sweep": study.points,
-        "plugins": {
-            plugin.label: fingerprint(plugin.value)
-            for experiment in study.experiments
-            for plugin in experiment.plugins()
-        },
-        "plugin_holdings": holdings_hash(
-            [plugin.value for experiment in study.experiments for plugin in experiment.plugins()]
-        ),
+        "plugins": {p.label: present_hash(str(p.file)) for p in _plugins(study) if p.file},
+        "plugin_inputs": plugin_inputs(study),
         "markets": {
             subject.name: fingerprint(subject.case)
             for experiment in study.experiments
@@ -51,51 +45,85 @@ def describe(study: Study) -> Row:
     }
 
 
-def why_not_resumable(stored: Row, wanted: Row) -> str | None:
+def plugin_inputs(study: Study) -> dict[str, str]:
+    """Hashes of what the plug-ins have read so far. An object can hold anything, so it has none."""
+    if not _plugins(study):
+        return {}
+    objects = {plugin.label: UNHASHABLE for plugin in _plugins(study) if plugin.file is None}
+    return objects | inputs_read()
+
+
+def are_plugins_unchanged(stored: Row, wanted: Row) -> bool:
+    then, now = stored.get("plugin_inputs"), wanted["plugin_inputs"]
+    versions = stored.get("resumed_with", stored["versions"])
+    if then is None or versions != wanted["versions"] or not now.items() <= then.items():
+        return False
+    return all(UNHASHABLE != digest == present_hash(name) for name, digest in then.items())
+
+
+def why_not_resumable(stored: Row, wanted: Row, study: Study) -> str | None:
     """Why results made under `stored` cannot be continued under `wanted`, if they cannot."""
-    wanted = json.loads(json.dumps(wanted))
+    first = study.experiments[0]
+    wanted, given = json.loads(json.dumps([wanted, _given_settings(first)]))
     if stored.get("experiment") != wanted["experiment"]:
         return f"it holds results of {stored.get('experiment')}, not {wanted['experiment']}"
-    fields = KINDS[wanted["experiment"]].experiment.model_fields
     for key, value in wanted["settings"].items():
-        earlier = stored["settings"].get(key, _recorded(fields[key].default))  # if it is a new one
+        default = _recorded(type(first).model_fields[key].default)  # if it is a new setting
+        earlier = stored["settings"].get(key, default)
         is_raised = key == "markets" and isinstance(earlier, int) and value > earlier
-        if earlier != value and not is_raised:
+        # Before 0.2.0, a manifest had the settings as they were given.
+        if earlier not in (value, given[key]) and not is_raised:
             return f"{key} was {brief(earlier)} and is now {brief(value)}"
     if stored["sweep"] != wanted["sweep"]:
         return "the sweep has changed"
-    for section, what in (("plugins", "plug-in"), ("markets", "market")):
-        for name, digest in wanted[section].items():
-            if stored[section].get(name) != digest:
-                return f"the {what} {name} has changed"
+    for name, digest in wanted["plugins"].items():
+        if "plugin_inputs" in stored and stored["plugins"].get(name) != digest:
+            return f"the plug-in {name} has changed"
+    for name, digest in wanted["markets"].items():
+        if stored["markets"].get(name) != digest:
+            return f"the market {name} has changed"
     return None
 
 
 def with_stored_defaults(study: Study, stored: Row) -> Study:
-    """The same command goes on as it began, even if a release has changed a default size."""
-    if (stored.get("command"), stored.get("study")) != (_command_line(study), study.text):
-        return study
+    """A size that neither run names stays as it was, even if a release has changed its default."""
     first, changed = study.experiments[0], {}
+    if stored.get("experiment") != first.command:
+        return study
+    naming = stored.get("study") or stored.get("command") or ""
     for name in type(first).model_fields.keys() - first.model_fields_set:
+        flag = name.replace("_", "-")
+        was_named = re.search(rf"""(^|[\s{{,."']){name}["']?\s*=| --{flag} """, naming)
         earlier = stored["settings"].get(name)
-        if type(earlier) is int and earlier > 0 and earlier != getattr(first, name):
+        if type(earlier) is int and earlier != getattr(first, name) and not was_named:
             changed[name] = earlier
     if not changed:
         return study
-    return replace(study, experiments=[e.model_copy(update=changed) for e in study.experiments])
+    experiments = [experiment.model_copy(update=changed) for experiment in study.experiments]
+    for experiment in experiments:
+        experiment.model_fields_set.difference_update(changed)
+    return replace(study, experiments=experiments)
 
 
-def _recorded_settings(experiment: Experiment) -> Row:
+def _plugins(study: Study) -> list[Plugin]:
+    return [plugin for experiment in study.experiments for plugin in experiment.plugins()]
+
+
+def _settings_in_force(study: Study) -> Row:
+    """Each with its value at the first point of the sweep where it is in force."""
+    found: Row = {}
+    for experiment in study.experiments:
+        found = experiment.settings_in_force() | found
+    names = type(study.experiments[0]).model_fields
+    return {name: _recorded(found[name]) for name in names if name in found}
+
+
+def _given_settings(experiment: Experiment) -> Row:
     """Every setting as JSON-ready data, with plug-ins and markets by name."""
-    settings = {
-        name: _recorded(getattr(experiment, name)) for name in type(experiment).model_fields
-    }
+    settings = experiment.settings_of(type(experiment))
     if isinstance(experiment, AuctionExperiment):
-        names = [subject.name for subject in experiment.subjects if subject.name]
-        if len(names) != len(experiment.files):  # a table is a subject in each scenario
-            names = list(dict.fromkeys(names))
-        settings["files"] = names
-    return settings
+        settings["files"] = experiment.file_names
+    return {name: _recorded(value) for name, value in settings.items()}
 
 
 def _recorded(value: Any) -> Any:
@@ -110,7 +138,7 @@ def _command_line(study: Study) -> str:
     if study.path is not None:
         return shell_line(["relaybid", "run", str(study.path)])
     experiment = study.experiments[0]
-    settings = _recorded_settings(experiment)
+    settings = _given_settings(experiment)
     words = ["relaybid", experiment.command, *settings.pop("files", [])]
     for name, value in settings.items():
         if name not in experiment.model_fields_set or value is None or value is False:

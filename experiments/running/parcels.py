@@ -17,8 +17,10 @@ import cloudpickle
 
 from experiments.base.experiment import Experiment
 from experiments.running.chunks import compute_chunk, same_records
+from mechanisms.support import plugin_inputs
 from mechanisms.support.errors import PLUGIN_FAULTS, InputError, InputWarning
-from mechanisms.support.plugin_files import OUR_PACKAGES, is_users, run_as_module
+from mechanisms.support.plugin_files import run_as_module
+from mechanisms.support.user_files import OUR_PACKAGES, is_users
 
 
 def _hash_of_our_code() -> str:
@@ -60,6 +62,8 @@ class Parcel:
 class Reply(NamedTuple):
     chunk: str
     warnings: list[str]
+    #: What the plug-ins have read there.
+    inputs: dict[str, str]
 
 
 def pack(experiment: Experiment) -> Parcel:
@@ -118,16 +122,19 @@ def work(parcel: Parcel, units: range) -> str:
     return compute_chunk(experiment, units)
 
 
-def work_and_reply(parcel: Parcel, units: range) -> Reply:
-    """For a worker that has its process to itself."""
+def work_and_reply(parcel: Parcel, units: range, inputs: dict[str, str]) -> Reply:
+    """For a worker that has its process to itself. `inputs` are those that the caller knows."""
+    if inputs:
+        plugin_inputs.watch(inputs)
     with warnings.catch_warnings(record=True) as caught:
         chunk = work(parcel, units)
-    return Reply(chunk, [str(warning.message) for warning in caught])
+    return Reply(chunk, [str(warning.message) for warning in caught], plugin_inputs.inputs)
 
 
 def chunks_in(replies: Iterable[Reply]) -> Iterator[str]:
     said = set()
     for reply in replies:
+        plugin_inputs.inputs.update(reply.inputs | plugin_inputs.inputs)
         for message in reply.warnings:
             if message not in said:
                 said.add(message)

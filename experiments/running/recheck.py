@@ -1,38 +1,44 @@
-"""No hash sees all that a plug-in reads, so some saved work is computed again and compared."""
+"""Saved work is used only if the plug-ins would still give it."""
 
-import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, suppress
 
-from experiments.base.experiment import Experiment
-from experiments.running.chunks import compute_chunk, parse_chunk, same_records
+from experiments.running import engines
+from experiments.running.chunks import rows_in, same_records
+from experiments.running.execution import Execution
+from experiments.running.parcels import Task
 from experiments.running.store import Store
+from experiments.running.study import Study
 from mechanisms.support.errors import InputError
 
-_AT_LEAST = 3  # units
-_SECONDS = 2.0  # for more of them, in a whole run
+
+def recheck(store: Store, study: Study, execution: Execution) -> None:
+    """Compute all saved work again and compare, unless the plug-ins are known to be unchanged.
+
+    If they are, one unit still shows a plug-in that is not reproducible.
+    """
+    saved = list(_saved_work(store, study))
+    tasks = [task for _, task in saved]
+    if store.plugins_unchanged:
+        saved, tasks = saved[:1], [Task(task.experiment, task.units[:1]) for task in tasks[:1]]
+        execution = Execution()
+    if not tasks:
+        return
+    with closing(engines.start(tasks, execution.jobs, execution.scheduler)) as chunks:
+        for chunk, (point, task) in zip(chunks, saved, strict=True):
+            if not same_records(chunk, store.read_chunk(point, task.units)):
+                names = ", ".join(dict.fromkeys(p.label for p in task.experiment.plugins()))
+                raise InputError(
+                    f"{store.folder} holds results that {names} no longer gives: its code or its "
+                    "data has changed, or it is not reproducible. Use another folder"
+                )
 
 
-def recheck(store: Store, point: int, experiment: Experiment, points: int) -> None:
-    """The first unit of some chunks; or all units, if what the plug-ins hold has changed."""
-    saved = sorted(store.chunks(point).values(), key=lambda units: _spread_out(units.start))
-    deadline = time.monotonic() + _SECONDS / points
-    for done, units in enumerate(saved):
-        if done >= _AT_LEAST and time.monotonic() > deadline and not store.plugins_moved:
-            return
-        stored = None
-        with suppress(OSError, ValueError):  # such a chunk will be computed again anyway
-            chunk = store.read_chunk(point, units)
-            parse_chunk(experiment, chunk, units)
-            stored = chunk
-        again = units if store.plugins_moved else units[:1]
-        if stored is not None and not same_records(compute_chunk(experiment, again), stored):
-            names = ", ".join(plugin.label for plugin in experiment.plugins())
-            raise InputError(
-                f"{store.folder} holds results that {names} no longer gives: its code or its data "
-                "has changed, or it is not reproducible. Use another folder"
-            )
-
-
-def _spread_out(number: int) -> float:
-    """A key that puts early and late units next to each other."""
-    return number * (5**0.5 - 1) / 2 % 1
+def _saved_work(store: Store, study: Study) -> Iterator[tuple[int, Task]]:
+    for point, experiment in enumerate(study.experiments):
+        if not experiment.plugins():
+            continue
+        for _, units in sorted(store.chunks(point).items()):
+            with suppress(OSError, ValueError):  # such a chunk will be computed again anyway
+                rows_in(experiment, store.read_chunk(point, units), units)
+                yield point, Task(experiment, units)

@@ -4,7 +4,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -20,7 +19,6 @@ from experiments.running import RESUME, engines
 from experiments.running.cells import CellTable, cell_table
 from experiments.running.chunks import completed_chunk, compute_chunk, parse_chunk
 from experiments.running.execution import Execution
-from experiments.running.manifest import describe
 from experiments.running.parcels import Task
 from experiments.running.recheck import recheck
 from experiments.running.store import Store, as_begun, open_store
@@ -45,8 +43,8 @@ class _Step:
     experiment: Experiment
     units: range
     stored: bool = False
-    #: A file that the computing writes.
-    stream: Path | None = None
+    #: A file that the computing writes, by its path in the folder.
+    stream: str | None = None
 
     @property
     def is_for_the_engine(self) -> bool:
@@ -72,15 +70,13 @@ def run(study: Study, execution: Execution) -> Result:
         store, cells = None, None
         if execution.out is not None:
             study = as_begun(study, execution.out)
-            store = stack.enter_context(open_store(execution.out, describe(study)))
+            store = stack.enter_context(open_store(execution.out, study))
             cells = stack.enter_context(cell_table(store.folder))
-        for point, experiment in enumerate(study.experiments):
+        for experiment in study.experiments:
             experiment.check_plugins()
-            if store and experiment.plugins():
-                recheck(store, point, experiment, len(study.points))
         if store:
-            store.set_aside_edited_tables()
-            store.write_manifest(store.manifest["complete"])
+            recheck(store, study, execution)
+            store.write_manifest()
         plans = [_plan(study, p, store, execution.chunk_size) for p in range(len(study.points))]
         tasks = [
             Task(step.experiment, step.units)
@@ -106,6 +102,8 @@ def run(study: Study, execution: Execution) -> Result:
                 for experiment, plan in zip(study.experiments, plans, strict=True)
             ]
             next(chunks, None)  # lets the engine finish in good order
+        for experiment in study.experiments:
+            experiment.check_service()
         result = replace(study.combine(parts), draw=KINDS[study.command].figures)
         if store and cells:
             streams = [step.stream for plan in plans for step in plan if step.stream]
@@ -119,22 +117,21 @@ def run(study: Study, execution: Execution) -> Result:
         return result
 
 
-def _finish_folder(store: Store, cells: CellTable, streams: list[Path], result: Result) -> None:
+def _finish_folder(store: Store, cells: CellTable, streams: list[str], result: Result) -> None:
     """The tables come first, since they are the least likely to fail."""
-    store.begin_writing()
-    tables = {
-        store.folder / f"{name}.csv": table
-        for name, table in ({"results": result.table} | result.tables).items()
-    }
-    for path, table in tables.items():
-        write_table(path, table)
-    cells.save()
-    store.finish([*tables, cells.path, *streams])
+    tables = {f"{name}.csv": t for name, t in ({"results": result.table} | result.tables).items()}
+    with store.outputs.drafting() as drafts:
+        for name, table in tables.items():
+            write_table(drafts / name, table)
+        cells.save(drafts)
+    store.finish([*tables, cells.path.name, *streams])
     load_matplotlib()
     from experiments.output.folder import write_report
 
     kind = KINDS[result.command]
-    write_report(store.folder, result, kind.sections(result), kind.exhibits(result), store.manifest)
+    sections, exhibits = kind.sections(result), kind.exhibits(result)
+    with store.outputs.drafting() as drafts:
+        write_report(drafts, store.folder, result, sections, exhibits, store.manifest)
 
 
 def _plan(study: Study, point: int, store: Store | None, size: int | None) -> list[_Step]:
@@ -147,12 +144,11 @@ def _plan(study: Study, point: int, store: Store | None, size: int | None) -> li
     while start < experiment.units:
         stream, name = None, experiment.stream_name(start)
         if store and name:
-            subfolder = f"point-{point}" if len(study.points) > 1 else ""
-            stream = store.folder / subfolder / name
+            stream = f"point-{point}/{name}" if len(study.points) > 1 else name
+            if not store.outputs.is_intact(stream):
+                stored.pop(start, None)
         if start in stored and stored[start].stop > experiment.units:
             del stored[start]
-        if stream and not stream.is_file():
-            stored.pop(start, None)
         if start in stored:
             stop = stored[start].stop
         elif stream:
@@ -173,14 +169,15 @@ def _take_step(step: _Step, chunks: engines.Chunks, store: Store | None) -> list
             return parse_chunk(step.experiment, stored, step.units)
     if step.is_for_the_engine:
         chunk = next(chunks)
-    elif step.stream is None:
+    elif store is None or step.stream is None:
         chunk = compute_chunk(step.experiment, step.units)
     else:
-        with csv_sink(step.stream) as sink:
+        with store.outputs.drafting() as drafts, csv_sink(drafts / step.stream) as sink:
             chunk = compute_chunk(step.experiment, step.units, sink)
-    if stored and not step.experiment.plugins():
+    if stored:
         with suppress(ValueError):
-            return parse_chunk(step.experiment, completed_chunk(stored, chunk), step.units)
+            completed = completed_chunk(step.experiment, stored, chunk, step.units)
+            return parse_chunk(step.experiment, completed, step.units)
     if store:
         store.write_chunk(step.point, step.units, chunk)
     return parse_chunk(step.experiment, chunk, step.units)

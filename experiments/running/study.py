@@ -54,7 +54,7 @@ class Study:
         main_tables = []
         details: dict[str, list[pd.DataFrame]] = defaultdict(list)
         for point, result in zip(self.points, results, strict=True):
-            lines += [point | line for line in result.lines]
+            lines += [point | line | _left_empty(point, line) for line in result.lines]
             main_tables.append(_at_point(result.table, point))
             for name, table in result.tables.items():
                 details[name].append(_at_point(table, point))
@@ -123,7 +123,13 @@ def _swept_value(value: Any) -> Any:
 
 
 def _at_point(table: pd.DataFrame, point: Row) -> pd.DataFrame:
-    return table.assign(**{key: value for key, value in point.items() if key not in table})
+    """A column of the result's own stays, unless it has gaps."""
+    missing = [key for key in point if key not in table or table[key].isna().any()]
+    return table.assign(**{key: point[key] for key in missing})
+
+
+def _left_empty(point: Row, line: Row) -> Row:
+    return {key: value for key, value in point.items() if line.get(key) is None}
 
 
 def _stack(tables: list[pd.DataFrame], swept: tuple[str, ...]) -> pd.DataFrame:

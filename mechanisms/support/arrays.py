@@ -16,17 +16,20 @@ Holder = TypeVar("Holder")
 
 
 def checked(name: str, values: Any, shape: tuple[int, ...], *, gaps: bool = False) -> Floats:
-    """`values` as a read-only array of non-negative numbers. With `gaps`, NaN is allowed."""
+    """A read-only copy of `values`, as non-negative numbers. With `gaps`, NaN is allowed.
+
+    Even a read-only array is copied, since it may be a view of data that its owner can change.
+    """
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(np.float64), np.nan)
-        array = np.asarray(values, dtype=np.float64)
+        elif hasattr(values, "iloc"):  # pandas, whose missing value may be NA
+            values = values.to_numpy(dtype=np.float64, na_value=np.nan)
+        array = read_only(np.array(values, dtype=np.float64, order="C"))
     except (TypeError, ValueError):
         raise InputError(f"{name}: expected {_count(shape)}, in rows of one length") from None
     if array.shape != shape:
         raise InputError(f"{name}: expected {_count(shape)}, found {_count(array.shape)}")
-    if array.flags.writeable or not array.flags.c_contiguous:
-        array = read_only(array.copy())
     position = first_outside(array.reshape(-1), MAX_NUMBER, gaps)
     if position >= 0:
         at = np.unravel_index(position, shape)
@@ -36,7 +39,7 @@ def checked(name: str, values: Any, shape: tuple[int, ...], *, gaps: bool = Fals
 
 
 def read_only(array: Floats) -> Floats:
-    """Lock an array that nobody else holds, so that `checked` need not copy it."""
+    """Lock an array that nobody else holds."""
     array.setflags(write=False)
     return array
 
@@ -62,9 +65,11 @@ def first_outside(numbers: Floats, most: float, gaps: bool) -> int:
 
 def table_shape(name: str, values: Any) -> tuple[int, int]:
     """The (relays, destinations) of a table with a row a relay."""
+    if len(getattr(values, "shape", ())) == 2:
+        return values.shape
     try:
         return len(values), len(values[0])
-    except (TypeError, IndexError):
+    except (TypeError, LookupError):
         raise InputError(f"{name}: expected a row of numbers for each relay") from None
 
 

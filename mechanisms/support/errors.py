@@ -1,8 +1,12 @@
 """The error that bad input raises, and the helpers that word it."""
 
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
+
+from mechanisms.support.user_files import is_users_file
 
 
 class InputError(ValueError):
@@ -11,6 +15,10 @@ class InputError(ValueError):
 
 class NotDefined(InputError):
     """A mechanism was asked to clear a scenario that it has no rules for."""
+
+
+class PluginError(InputError):
+    """A user's code raised an exception, or returned something that is not allowed."""
 
 
 class InputWarning(UserWarning):
@@ -47,13 +55,23 @@ def located(where: object) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from error.__cause__
 
 
-def blame(culprit: str, error: BaseException) -> InputError:
-    """The error for an exception that came out of a user's code."""
+def blame(culprit: str, error: BaseException, given: str = "") -> InputError:
+    """The error for an exception that came out of a user's code, which was `given` some input."""
     if isinstance(error, NotDefined):
         return NotDefined(f"{culprit}: {error}")
+    message = f"{culprit} raised {type(error).__name__}: {error}"
     if isinstance(error, InputError):
-        return InputError(f"{culprit}: {error}")
-    return InputError(f"{culprit} raised {type(error).__name__}: {error}")
+        message = f"{culprit}: {error}"
+    circumstances = "; ".join(filter(None, [_users_line(error), given]))
+    return PluginError(f"{message} ({circumstances})" if circumstances else message)
+
+
+def _users_line(error: BaseException) -> str:
+    """The last line of the user's own code that the exception passed through, if any."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if is_users_file(frame.filename):
+            return f"{Path(frame.filename).name}, line {frame.lineno}"
+    return ""
 
 
 # What a user's code may raise. A stray sys.exit() must not pass for a clean run.

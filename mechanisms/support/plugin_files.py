@@ -4,17 +4,17 @@ import hashlib
 import itertools
 import re
 import sys
-import sysconfig
 import threading
+from contextlib import suppress
 from importlib import invalidate_caches
 from pathlib import Path
 from types import ModuleType
 
+from mechanisms.support import plugin_inputs
 from mechanisms.support.errors import PLUGIN_FAULTS, InputError, blame
 from mechanisms.support.text import read_text
+from mechanisms.support.user_files import OUR_PACKAGES, is_users
 
-OUR_PACKAGES = ("agents", "experiments", "mechanisms")
-_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 _IMPORT = re.compile(r"^(?P<indent>[ \t]*)(?:from|import)[ \t]+(?P<name>\w+)", re.MULTILINE)
 _LOADING = threading.RLock()
 _NUMBERS = itertools.count()
@@ -29,6 +29,7 @@ def module_in(path: Path) -> ModuleType:
     with _LOADING:
         if (place, source) not in _loaded:
             _make_room(source, place)
+            plugin_inputs.watch_file(place)
             digest = hashlib.sha256(source.encode()).hexdigest()[:16]
             name = f"relaybid_plugin_{digest}_{next(_NUMBERS)}"
             _loaded[place, source] = run_as_module(name, source, place, str(path))
@@ -38,18 +39,15 @@ def module_in(path: Path) -> ModuleType:
 def forget_plugin_files() -> None:
     """From now on, plug-ins run afresh, with the helpers and the data that are there now."""
     with _LOADING:
+        plugins = {place for place, _ in _loaded}
+        for path in set(map(Path, plugin_inputs.inputs)) - plugins:  # some were imported late
+            package = path.parent if path.name == "__init__.py" else path
+            if path.suffix == ".py" and any(package.parent == p.parent for p in plugins):
+                _neighbours.setdefault(package.stem, package.parent)
         for name in list(_neighbours):
             _unload(name)
         _loaded.clear()
-
-
-def is_users(module: object) -> bool:
-    """Whether a module comes from a file that is neither installed nor ours."""
-    file = getattr(module, "__dict__", {}).get("__file__")
-    if not isinstance(file, str) or not file.endswith(".py") or file.startswith(_INSTALLED):
-        return False
-    ours = getattr(module, "__name__", "").partition(".")[0] in OUR_PACKAGES
-    return not ours and "site-packages" not in file and "dist-packages" not in file
+        plugin_inputs.inputs.clear()
 
 
 def run_as_module(name: str, source: str, place: Path, label: str) -> ModuleType:
@@ -120,4 +118,6 @@ def _unload(name: str) -> None:
     folder = _neighbours.pop(name)
     for loaded in [key for key in sys.modules if key.partition(".")[0] == name]:
         if folder in Path(getattr(sys.modules[loaded], "__file__", None) or "").resolve().parents:
-            del sys.modules[loaded]
+            bytecode = getattr(sys.modules.pop(loaded), "__cached__", None)
+            with suppress(OSError, TypeError):  # it would hide an edit made in the same second
+                Path(bytecode).unlink()  # type: ignore[arg-type]

@@ -6,8 +6,10 @@ A name is `built-in`, `entry-point`, `file.py:Class` or `package.module:Class`, 
 
 import importlib
 import inspect
+import os
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import entry_points
@@ -31,6 +33,20 @@ class Plugin:
     count: int | None = None
     #: Of a mix of strategies, which has no value of its own.
     parts: tuple["Plugin", ...] = ()
+    #: Whether it was given as an object. If not, its label is a name that loads it.
+    is_object: bool = False
+    #: The file that its name begins with, if it does.
+    file: Path | None = None
+
+    def name_from(self, folder: Path) -> str:
+        """The name that loads it in a command which is run in this folder."""
+        named = _FILE.fullmatch(self.label)
+        if self.file is None or named is None or (folder / named["path"]).resolve() == self.file:
+            return self.label
+        path = str(self.file)
+        with suppress(ValueError):  # they are on different drives
+            path = os.path.relpath(self.file, folder.resolve())
+        return path + self.label.removeprefix(named["path"])
 
     @property
     def counted_label(self) -> str:
@@ -62,17 +78,20 @@ class Kind:
             return spec
         if not isinstance(spec, str):
             value = self._build(spec, {}, _object_label(spec))
-            return Plugin(_object_label(value), value)
+            return Plugin(_object_label(value), value, is_object=True)
         for suffix in self.suffixes:
             rest, found = re.subn(f"{re.escape(suffix)}(?=:|$)", "", spec)
             if found:
                 return replace(self.suffixed(self.load(rest), suffix), label=spec)
         target, parameters = self._find(spec)
         value = self._build(target, _parse_parameters(parameters), spec)
-        return Plugin(spec, value, built_in=target in self.built_in.values())
+        named = _FILE.fullmatch(spec)
+        file = Path(named["path"]).expanduser().resolve() if named else None
+        return Plugin(spec, value, built_in=target in self.built_in.values(), file=file)
 
     def suffixed(self, plugin: Plugin, suffix: str) -> Plugin:
-        return Plugin(plugin.label + suffix, self.suffixes[suffix](plugin.value), plugin.built_in)
+        value = self.suffixes[suffix](plugin.value)
+        return replace(plugin, label=plugin.label + suffix, value=value)
 
     def _find(self, spec: str) -> tuple[Any, str]:
         name, _, rest = spec.partition(":")

@@ -9,8 +9,9 @@ import pytest
 
 from experiments import load_results
 from tests.compatibility import program, program_2
-from tests.compatibility.runs import PRINTED, SAVED
+from tests.compatibility.runs import KILLED, PRINTED, SAVED
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*(earlier release|other package versions)")
 HERE = Path(__file__).parent
 RELEASES = sorted(HERE.glob("releases/*"))
 FIRST = RELEASES[0]
@@ -108,15 +109,37 @@ def test_what_a_release_did_not_measure_is_added_to_its_chunks(relaybid, name):
     assert_holds(relaybid(f"{SAVED[name]} --json --out out").lines, fresh)
 
 
-def test_a_folder_goes_on_with_the_defaults_that_it_began_with(relaybid):
-    command = "audit --mechanism tipped.py:Tipped --scenario constant-power --relays 2"
-    then = relaybid(f"{command} --markets 5 --budget 256 --out out --json").lines
-    manifest = json.loads(Path("out/manifest.json").read_text())
-    manifest["command"] = (
-        manifest["command"].replace(" --markets 5", "").replace(" --budget 256", "")
-    )
-    Path("out/manifest.json").write_text(json.dumps(manifest))
-    assert relaybid(f"{command} --out out --json").lines == then
+@each("killed/*")
+def test_a_killed_run_resumes_and_keeps_a_users_file(stored, relaybid):
+    line, _ = KILLED[stored.name]
+    folder = shutil.copytree(stored, Path("out"))
+    (folder / "report.html").write_text("mine")
+    assert_holds(relaybid(f"{line} --json --out out").lines, relaybid(f"{line} --json").lines)
+    assert (folder / "report.html.earlier-1").read_text() == "mine"
+    assert len(load_results(folder))
+
+
+@pytest.mark.parametrize("markets", ["", "--markets 3"])
+def test_a_folder_goes_on_with_the_defaults_that_it_began_with(relaybid, markets):
+    """The first release searched a plug-in with a budget, and on fewer cells."""
+    name = "named-markets" if markets else "no-sizes"
+    shutil.copytree(FIRST / "other-defaults" / name, Path("out"))
+    then = tables(Path("out"))
+    command = "audit --mechanism tipped.py:Tipped --scenario constant-power --relays 2 --out out"
+    for _ in range(2):
+        assert relaybid(f"{command} {markets}").status == 0
+        assert_holds(tables(Path("out")), then)
+    for _ in range(2):
+        (line,) = relaybid(f"{command} --markets 6 --json").lines
+        assert (line["markets"], line["budget"]) == (6, 256)
+    assert "budget was 256 and is now 64" in relaybid(f"{command} --markets 6 --budget 64").err
+
+
+@each("finished/clear")
+def test_an_old_folder_notices_an_edited_plugin(stored, relaybid):
+    shutil.copytree(stored, Path("out"))
+    Path("tipped.py").write_text(Path("tipped.py").read_text().replace("0.01", "0.02"))
+    assert "no longer gives" in relaybid(f"{SAVED['clear']} --out out").err
 
 
 @each("unfinished/*")

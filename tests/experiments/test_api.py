@@ -14,7 +14,8 @@ import experiments
 from agents import RelayModel, draw_case
 from experiments import audit, compare, deviate, paper, run_study, simulate
 from experiments.kinds import KINDS
-from experiments.running.store import MANIFEST, is_output
+from experiments.running.ownership import is_output
+from experiments.running.store import MANIFEST
 from mechanisms import InputError
 from tests.samples import example_path
 

@@ -5,6 +5,7 @@ from agents import draw_case
 from experiments import audit, clear, compare
 from mechanisms import Allocator, InputError, Links, Market, Mechanism, Outcome, get_mechanism
 from mechanisms.mechanism import WhatIf
+from mechanisms.myerson import Repriced
 from tests.samples import EXAMPLES, example, small_market
 
 GREEDY = f"{EXAMPLES}/plugins/greedy.py:Greedy"
@@ -116,3 +117,19 @@ def test_names():
     table = audit(mechanism="pay-as-bid+myerson", markets=10).table
     assert table.scenario.tolist() == ["constant-power", "constant-rate"]
     assert table.verdict.tolist() == ["no-gain-found", "manipulable"]
+
+
+@pytest.mark.parametrize("factor", [0, 0.999, 1.001])
+@pytest.mark.parametrize(
+    "name", [f"{EXAMPLES}/plugins/tipped.py:Tipped+myerson", "vcg+myerson", GREEDY]
+)
+def test_a_wrong_integral_fails_the_audit(monkeypatch, name, factor):
+    integrals = Repriced._integrals
+
+    def wrong(self, asked):
+        totals, errors = integrals(self, asked)
+        return [factor * total for total in totals], errors
+
+    monkeypatch.setattr(Repriced, "_integrals", wrong)
+    cells = {"scenario": "constant-power", "relays": 4, "destinations": 2, "markets": 1}
+    assert audit(mechanism=name, **cells).table.verdict.tolist() == ["manipulable"]

@@ -18,8 +18,8 @@ def exhibits(result: Result) -> Iterator[Exhibit]:
             case=example.case,
             figure_shows="The liar's utility against its bid",
             command="clear",
-            options=["--mechanism", example.labels["mechanism"]],
-            replay_note="This replays the lie, and with --truthful the truth:",
+            mechanism=example.mechanism,
+            replay_note="In this folder, this replays the lie, and with --truthful the truth:",
         )
 
 

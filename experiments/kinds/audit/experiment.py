@@ -13,7 +13,7 @@ from agents.streams import PROBES, stream
 from experiments.base.experiment import Gate, Sink
 from experiments.base.records import Row, gather
 from experiments.base.result import Result
-from experiments.base.rivals import rivals_label, settled_bids
+from experiments.base.rivals import rivals_label, settled_bids, without_idle_training
 from experiments.base.settings import OptionalStrategy, Rounds
 from experiments.base.subjects import AuctionExperiment, Trial
 from experiments.incentives.coalitions import best_coalition
@@ -35,6 +35,7 @@ from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import InputError, InputWarning
 
 _REPAIRED_CELLS = 100
+_PRICED_CELLS = 5  # in which Myerson's payments are computed and tested, at 40 clearings a winner
 
 
 def _default_budget(settings: dict[str, Any]) -> int | None:
@@ -43,13 +44,15 @@ def _default_budget(settings: dict[str, Any]) -> int | None:
 
 
 def _has_flaw(result: Result) -> bool:
-    return any(line["verdict"] == "manipulable" or line["ir_violations"] for line in result.lines)
+    return any(line["verdict"] != "no-gain-found" or line["ir_violations"] for line in result.lines)
 
 
 class Audit(AuctionExperiment):
     command = "audit"
     record = AuditRecord
-    gate = Gate("Exit 1 if a lie pays or a truthful relay makes a loss.", _has_flaw)
+    gate = Gate(
+        "Exit 1 if a lie pays, a truthful relay makes a loss, or nothing was tested.", _has_flaw
+    )
 
     rivals: OptionalStrategy = Field(
         None,
@@ -65,6 +68,12 @@ class Audit(AuctionExperiment):
         "own mechanism is probed with far fewer on drawn cells.",
     )
     coalitions: bool = Field(False, description="Also search pairs of relays for a joint gain.")
+
+    def settings_in_force(self) -> Row:
+        return without_idle_training(super().settings_in_force(), self.rivals)
+
+    def check_service(self) -> None:
+        """The verdict says so."""
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[AuditRecord]:
         for trial in self.trials(index):
@@ -96,6 +105,7 @@ class Audit(AuctionExperiment):
             budget=self.budget,
             probes=partial(stream, trial.seed, PROBES),
             in_full=bool(self.files),
+            checks_myerson=bool(self.files) or trial.index < _PRICED_CELLS,
         )
         optional: Row = {}
         with trial.naming_links():
@@ -110,7 +120,9 @@ class Audit(AuctionExperiment):
                     )
                 )
             lies = findings.lies
-            if np.count_nonzero(lies.hidden) and findings.worst(valuations) is None:
+            # On a file, a lie at another valuation does not decide the verdict.
+            is_decided = lies.gain.any() or (findings.other is not None and not self.files)
+            if np.count_nonzero(lies.hidden) and not is_decided:
                 raise auction.unresolved(int(lies.hidden.argmax()), lies.hidden.max())
             if coalitions:
                 pair = best_coalition(auction, valuations, relays, lies.best_bid)
@@ -154,7 +166,7 @@ class Audit(AuctionExperiment):
         valuations[relay] = valuation
         lie = Lie(
             labels=trial.labels,
-            mechanism=trial.mechanism.value,
+            mechanism=trial.mechanism,
             case=replace(trial.case.with_bids(bids), valuations=valuations),
             relay=relay,
             bid=bid,

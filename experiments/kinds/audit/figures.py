@@ -1,5 +1,7 @@
 """What `audit` draws: how often a lie pays, and each counterexample's utility curve."""
 
+from dataclasses import replace
+
 from experiments.base.result import Result
 from experiments.kinds.audit.exhibits import named_counterexamples
 from experiments.output.charts import Figures, summary_figure
@@ -17,7 +19,10 @@ _OF_CELLS = Axis(
 
 
 def figures(result: Result) -> Figures:
-    yield from summary_figure(result, _OF_FILES if "market" in result.table else _OF_CELLS)
+    tested = result.table[result.table.verdict != "nothing-tested"]
+    if len(tested):
+        axis = _OF_FILES if "market" in tested else _OF_CELLS
+        yield from summary_figure(replace(result, table=tested), axis)
     for name, example in named_counterexamples(result).items():
         auction, liar = ", ".join(example.labels.values()), example.case.relay_name(example.relay)
         yield name, curve_figure(example.curve, f"{auction}: relay {liar}")

@@ -34,6 +34,8 @@ class AuditRecord(Record):
     indispensable: int
     #: Whether some relay would gain at some valuation.
     any_valuation: bool
+    #: Whether some relay would spend energy at some bid. If not, nothing was tested.
+    has_winner: bool
     #: Set if one would, though none does at its own.
     other: Temptation | None = unlisted("other", None)
     #: The largest gain at one tying bid.
@@ -58,7 +60,7 @@ class AuditRecord(Record):
 
 def found_in(findings: Findings, valuations: Floats) -> Row:
     """The fields of a record that say what was found."""
-    lies, other = findings
+    lies, other = findings.lies, findings.other
     liars, worst = int(np.count_nonzero(lies.gain)), int(lies.gain.argmax())
     found: Row = {
         "method": "search" if np.count_nonzero(lies.searched) else "exact",
@@ -72,6 +74,7 @@ def found_in(findings: Findings, valuations: Floats) -> Row:
         "ir_violations": int(np.count_nonzero(lies.makes_a_loss)),
         "energy_rises": int(np.count_nonzero(lies.energy_rises)),
         "any_valuation": liars > 0 or other is not None,
+        "has_winner": findings.has_winner,
     }
     if other is not None:
         found["other"] = other
@@ -114,6 +117,7 @@ class AuditTally:
         self.markets = 0
         self.manipulable = 0
         self.tempting = 0
+        self.untested = 0
         self.tied = 0
         self.failed_a_draw = 0
         self.searched = 0
@@ -134,6 +138,7 @@ class AuditTally:
             self.worst_tie = record
         self.markets += 1
         self.tempting += record.any_valuation
+        self.untested += not (record.has_winner or record.any_valuation or record.ir_violations)
         self.tied += record.tie is not None
         self.failed_a_draw += record.held_in_every_draw is False
         self.manipulable += record.liars > 0
@@ -155,13 +160,18 @@ class AuditTally:
             return None
         return share_interval(markets, self.markets)
 
-    def line(self) -> Row:
+    @property
+    def verdict(self) -> str:
         # A drawn valuation is only a sample, whereas a file's are the ones that were asked about.
-        flawed = self.tempting if self.worst.market is None else self.manipulable
+        if self.tempting if self.worst.market is None else self.manipulable:
+            return "manipulable"
+        return "nothing-tested" if self.untested == self.markets else "no-gain-found"
+
+    def line(self) -> Row:
         randomised = self.worst.held_in_every_draw is not None
         return self.worst.labels | {
             "rivals": self.worst.rivals,
-            "verdict": "manipulable" if flawed else "no-gain-found",
+            "verdict": self.verdict,
             "method": "search" if self.searched else "exact",
             "markets": self.markets,
             "manipulable_markets": self.manipulable,
@@ -173,6 +183,7 @@ class AuditTally:
             "ir_violations": self.ir_violations,
             "not_monotone_markets": self.not_monotone,
             "searched_markets": self.searched,
+            "untested_markets": self.untested,
             "unresolved_relays": self.unresolved_relays,
             "any_valuation_markets": self.tempting,
             "any_valuation_share": self.tempting / self.markets,

@@ -6,6 +6,7 @@ import pandas as pd
 
 from experiments.base.records import Row
 from experiments.base.result import Result
+from experiments.base.subjects import WHY_IDLE
 from experiments.incentives.expectation import FALSE_ALARMS
 from experiments.output.formats import Format, number, percent_range, rounded, text
 from experiments.output.sections import (
@@ -16,9 +17,10 @@ from experiments.output.sections import (
     key_columns,
     keys_of,
     section,
+    valuation_and_bid,
 )
 
-_TONES = {"no-gain-found": "good", "manipulable": "bad"}
+_TONES = {"no-gain-found": "good", "manipulable": "bad", "nothing-tested": "bad"}
 
 
 def sections(result: Result) -> Iterator[Section]:
@@ -67,12 +69,20 @@ def _verdicts(result: Result) -> Section:
             "A randomised mechanism is judged by expected utility, on fresh draws. "
             f"The chance of a false alarm in this run is at most {FALSE_ALARMS:.1%}."
         )
-    if not table.ir_violations.any():
+    if not table.ir_violations.any() and (table.verdict != "nothing-tested").all():
         notes.append("No truthful relay made a loss.")
     return section("Can one relay gain by lying?", table, columns, notes, tones=_TONES)
 
 
 def _findings(row: Row) -> Iterator[str]:
+    if row["verdict"] == "nothing-tested":
+        yield f"Nothing was tested: no relay would spend any energy, whatever it bid. {WHY_IDLE}."
+        return
+    if row["untested_markets"]:
+        yield (
+            f"{row['untested_markets']:,} of {row['markets']:,} cells tested nothing: "
+            "no relay would spend any energy there, whatever it bid."
+        )
     for key in ("worst_lie", "any_valuation_lie", "diagnosis"):
         if pd.notna(row[key]):
             yield row[key]
@@ -120,21 +130,21 @@ def _coalitions(result: Result) -> Section:
 
 
 def _relay_sections(result: Result) -> Iterator[Section]:
-    columns = {
-        "relay": text("relay_name"),
-        "valuation": number("valuation", 4),
-        "truthful utility": number("truthful_utility", 4),
-        "best bid": number("best_bid", 4),
-        "gain": number("gain", 4),
-    }
     for title, part in groups(result, result.tables["relays"]):
         shown = part if len(part) <= FEW_RELAYS else part[part.gain > 0]
         if len(shown):
+            columns = {"relay": text("relay_name"), **valuation_and_bid(shown, "best_bid")}
+            columns |= {
+                "truthful utility": number("truthful_utility", 4),
+                "gain": number("gain", 4),
+            }
             yield section(title, shown, columns, details=len(result.table) > 1)
 
 
 def _cell_count(count: str, interval: str | None = None) -> Format:
     def format_count(row: Row) -> str:
+        if row["verdict"] == "nothing-tested":
+            return "-"
         counted = f"{row[count]:,}/{row['markets']:,}"
         if interval is None:
             return counted

@@ -5,14 +5,11 @@ from collections.abc import Iterator
 from experiments.base.records import Row
 from experiments.base.result import Result
 from experiments.output.formats import Format, number, rounded, text
-from experiments.output.sections import FEW_RELAYS, Section, groups, section
+from experiments.output.sections import FEW_RELAYS, Section, groups, section, valuation_and_bid
 
 
 def sections(result: Result) -> Iterator[Section]:
-    columns: dict[str, Format] = {
-        "relay": _flagged_name,
-        "valuation": number("valuation", 4),
-        "bid": number("bid", 4),
+    results: dict[str, Format] = {
         "serves": text("destination_name"),
         "power W": number("power_w", 4),
         "rate Mbps": number("rate_mbps", 4),
@@ -32,6 +29,7 @@ def sections(result: Result) -> Iterator[Section]:
         notes = [summary]
         if shown.indispensable.any():
             notes.append("* Indispensable, so priced against its own max_bid.")
+        columns = {"relay": _flagged_name, **valuation_and_bid(shown, "bid"), **results}
         yield section(title, shown, columns, notes)
 
 

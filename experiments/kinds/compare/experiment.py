@@ -8,7 +8,7 @@ from pydantic import Field
 from experiments.base.experiment import Sink
 from experiments.base.records import Row, gather
 from experiments.base.result import Result
-from experiments.base.rivals import rivals_label, settled_bids
+from experiments.base.rivals import rivals_label, settled_bids, without_idle_training
 from experiments.base.settings import OptionalStrategy, Rounds
 from experiments.base.statistics import Mean
 from experiments.base.subjects import AuctionExperiment
@@ -33,6 +33,9 @@ class Comparison(AuctionExperiment):
         None, description="What all relays play. Default: a file's bids, or truth."
     )
     rounds: Rounds = Field(300, description="Rounds in which a strategy that learns trains first.")
+
+    def settings_in_force(self) -> Row:
+        return without_idle_training(super().settings_in_force(), self.strategy)
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[ComparisonRecord]:
         bids_in = partial(settled_bids, strategy=self.strategy, rounds=self.rounds)

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from agents.streams import CELL, GAME, PRIOR, Seed, stream
 from experiments.base.experiment import Sink
-from experiments.base.records import AuctionKey, gather
+from experiments.base.records import AuctionKey, Row, gather
 from experiments.base.result import Result
 from experiments.base.settings import Markets, Scenarios
 from experiments.base.subjects import AuctionExperiment, Trial, have_menus, scenario_setting
@@ -96,8 +96,8 @@ class Equilibrium(AuctionExperiment, _Knowing):
     def record_count(self, index: int) -> int:
         return 1
 
-    def is_outdated(self, record: Any) -> bool:
-        return self._is_shared and record.draws != self.markets
+    def is_outdated(self, row: Row) -> bool:
+        return self._is_shared and row.get("draws") != self.markets
 
     def draw(self, scenario: str, seed: Seed) -> Case:
         """Its valuations serve only to try a plug-in out. Each draw of a game has its own."""

@@ -74,7 +74,7 @@ class Evaluation(Experiment):
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
-        shared = self.settings_of(CaseSettings) | {"seed": self.seed}
+        shared = self.settings_of(CaseSettings) | {"seed": self.seed, "markets": self.markets}
         return [
             Comparison(
                 **shared | {"scheme": scheme, "relays": relays}, scenario=scenario, mechanism=names
@@ -83,6 +83,11 @@ class Evaluation(Experiment):
             for scheme in dict.fromkeys(self.scheme)
             for relays in sorted(set(self.relays))
         ]
+
+    def check_service(self) -> None:
+        for part in self.comparisons:
+            if part.relays == max(self.relays):
+                part.check_service()
 
     def record_count(self, index: int) -> int:
         return sum(part.record_count(index) for part in self.comparisons)

@@ -2,4 +2,3 @@
 
 SUMMARY = "Play repeated rounds of the Mesa model, with learners and draining batteries."
 OUTPUTS = ("curves.csv", "learned.csv", "series.csv", "rounds*.csv")
-STREAMS = ("rounds.csv", "rounds-[0-9]*.csv")

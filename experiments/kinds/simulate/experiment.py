@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Iterator
 from typing import Annotated, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
-from agents.lineup import lineup, players
+from agents.lineup import lineup, players_in
 from agents.model import RelayModel, Round
 from agents.strategies import STRATEGIES
 from experiments.base.experiment import Sink
 from experiments.base.records import Row, gather
 from experiments.base.repeated import RepeatedGames
 from experiments.base.result import Result
-from experiments.base.settings import Markets, Rounds, several
+from experiments.base.settings import Markets, Rounds
 from experiments.base.subjects import (
     Subject,
     Trial,
@@ -46,7 +46,7 @@ class Simulation(RepeatedGames):
     record = SimulationRecord
 
     markets: Markets = Field(4, description="Independent replications, each on a new cell.")
-    strategy: Annotated[tuple[Plugin, ...], STRATEGIES, several(players)] = Field(
+    strategy: Annotated[tuple[Plugin, ...], STRATEGIES, PlainValidator(players_in)] = Field(
         (),
         description="name@count, in relay order; the rest are truthful. Those without a count "
         "share the relays left. Default: all built-ins.",

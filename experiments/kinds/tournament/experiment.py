@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import joblib
 import numpy as np
 from pydantic import AfterValidator, Field
 
@@ -17,11 +16,11 @@ from experiments.base.records import gather
 from experiments.base.repeated import RepeatedGames
 from experiments.base.result import Result
 from experiments.base.rivals import gain_over_truth
-from experiments.base.settings import Markets, Rounds, Strategies
+from experiments.base.settings import Markets, Rounds, several
 from experiments.base.subjects import Subject, Trial, have_menus
 from experiments.kinds.tournament.standings import EntrantRecord, Standings
 from mechanisms.support.arrays import Floats, Ints
-from mechanisms.support.errors import PLUGIN_FAULTS
+from mechanisms.support.labels import identity_of
 from mechanisms.support.plugins import Plugin
 
 _CELLS, _SLOW_CELLS = 12, 3
@@ -58,7 +57,9 @@ class Tournament(RepeatedGames):
         description=f"Independent replications, each on a new cell. For your own mechanism, "
         f"{_SLOW_CELLS}.",
     )
-    strategy: Annotated[Strategies, AfterValidator(_entrants)] = Field(
+    strategy: Annotated[
+        tuple[Plugin, ...], STRATEGIES, several(STRATEGIES.load), AfterValidator(_entrants)
+    ] = Field(
         (),
         validate_default=True,
         description="An entrant. A single one plays against the built-ins, which are the default.",
@@ -99,9 +100,10 @@ class Tournament(RepeatedGames):
 
     def _records(self, trial: Trial, seats: _Seats) -> Iterator[EntrantRecord]:
         """Copies, and entrants that bid alike in every seat, differ by luck: they share a score."""
-        makes = np.array([_make_of(entrant) for entrant in self.strategy])
+        identities = [identity_of(entrant) for entrant in self.strategy]
         for own, name in enumerate(_distinct_names(self.strategy)):
-            twins = (makes == makes[own]) | (seats.trace == seats.trace[own]).all(axis=1)
+            copies = np.array([identity == identities[own] for identity in identities])
+            twins = copies | (seats.trace == seats.trace[own]).all(axis=1)
             profit = float(seats.utility[twins].mean())
             yield EntrantRecord(
                 key=trial.key,
@@ -112,14 +114,6 @@ class Tournament(RepeatedGames):
                 mean_utility=profit / self.rounds,
                 **({"lifetime_profit": profit} if self.batteries == "drained" else {}),
             )
-
-
-def _make_of(entrant: Plugin) -> str:
-    """Equal for two instances of one class that hold the same."""
-    try:
-        return joblib.hash(entrant.value)
-    except PLUGIN_FAULTS:  # it cannot be pickled
-        return str(id(entrant.value))
 
 
 def _distinct_names(entrants: Iterable[Plugin]) -> Iterator[str]:

@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import pytest
 
 from benchmarks.designs import BUGS
@@ -5,7 +8,7 @@ from experiments import audit, clear
 from mechanisms import write_market
 from mechanisms.files.json_market import from_document, to_document
 from tests import enumeration
-from tests.samples import example_document
+from tests.samples import FAULTS, example_document
 
 
 def test_a_counterexample_does_not_rest_on_a_tie_at_max_bid():
@@ -55,3 +58,16 @@ def test_shrinking_keeps_the_flaw_and_the_text_file_and_plot_agree():
         (figure,) = (f for name, f in result.figures().items() if "counterexamples" in name)
         marked = figure.legends[0].get_texts()[-1].get_text()
         assert marked == f"lie: bid {bid:g}, gain {lying - honest:.4g}"
+
+
+def test_a_step_on_which_the_mechanism_fails_is_not_taken(relaybid):
+    shutil.copy(FAULTS / "reads_radio.py", ".")
+    mechanism = "--mechanism reads_radio.py:BestChannel"
+    ran = relaybid(f"audit {mechanism} --relays 4 --destinations 2 --markets 2 --out o")
+    assert ran.status == 0 and Path("o/report.html").exists()
+    (saved,) = Path("o/counterexamples").glob("*.json")
+    lying, honest = (
+        relaybid(f"clear {saved} {mechanism} --json {flag}").lines[0]["relays"]
+        for flag in ("", "--truthful")
+    )
+    assert len(lying) == 1 and lying[0]["utility"] > honest[0]["utility"] + 1

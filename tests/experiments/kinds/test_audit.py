@@ -102,6 +102,7 @@ def test_the_search_keeps_to_its_budget(budget):
         (Outcome([0, -1, -1], [np.inf, 0, 0], [0.1, 0, 0]), "payment that is not finite"),
         (Outcome([2, -1, -1], [1, 0, 0], [0.1, 0, 0]), "does not exist"),
         (Outcome([0, -1, -1], [1, 0, 0], [0, 0, 0]), "link's power"),
+        (Outcome([0, -1, -1], [1, 0, 0], None, [True]), "indispensable must be 3 flags"),
         (Outcome([0], [1], [0.1]), "must be 3 numbers"),
         (None, "not an Outcome"),
     ],

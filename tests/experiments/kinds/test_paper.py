@@ -8,6 +8,7 @@ from experiments.kinds.paper.claims import judge_claims
 from mechanisms import get_mechanism
 
 
+@pytest.mark.renders
 def test_means_and_claims_come_from_the_same_cells(tmp_path):
     result = paper(markets=6, relays=[20, 40], scheme="selection", out=tmp_path)
     rates = {}
@@ -25,7 +26,9 @@ def test_means_and_claims_come_from_the_same_cells(tmp_path):
     paired = stats.ttest_rel(rates["proposed"].mean(axis=0), rates["vcg"].mean(axis=0))
     assert result.lines[0]["ci95"] == pytest.approx(list(paired.confidence_interval()))
     assert [line["claim"] for line in result.lines] == list(range(1, 9))
-    assert len(list(tmp_path.glob("*.png"))) == len(list(tmp_path.glob("*.pdf"))) == 6
+    for pattern, signature in (("*.png", b"\x89PNG"), ("*.pdf", b"%PDF")):
+        assert [path.read_bytes()[:4] for path in tmp_path.glob(pattern)] == [signature] * 6
+    assert len({path.read_bytes() for path in tmp_path.glob("*.png")}) == 6
 
 
 @pytest.mark.parametrize(

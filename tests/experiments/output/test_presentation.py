@@ -8,10 +8,10 @@ import pytest
 
 from agents.strategies import STRATEGIES
 from experiments import deviate, paper, simulate
-from experiments.output.formats import text
 from experiments.output.looks import look_of
-from experiments.output.sections import section
+from experiments.output.sections import section, valuation_and_bid
 from mechanisms.auctions import MECHANISMS
+from tests.samples import FAULTS
 
 CELLS = {"relays": 10, "destinations": 3, "markets": 3, "jobs": 1}
 
@@ -56,8 +56,18 @@ def test_a_reports_contents_lead_somewhere(relaybid):
 
 
 @pytest.mark.parametrize(
-    ("bids", "header"), [([1, 2], ["value = bid"]), ([1, 3], ["value", "bid"])]
+    ("bids", "shown"),
+    [
+        ([1, 2.0004], {"valuation = bid": ["1", "2"]}),
+        ([1, 1.9996], {"valuation": ["1", "2.0004"], "bid": ["1", "1.9996"]}),
+    ],
 )
-def test_a_column_that_repeats_another_is_left_out(bids, header):
-    table = pd.DataFrame({"value": [1, 2], "bid": bids})
-    assert section("", table, {name: text(name) for name in table}).header == header
+def test_a_valuation_and_a_bid_merge_only_if_they_are_equal(bids, shown):
+    table = pd.DataFrame({"valuation": [1, 2.0004], "bid": bids})
+    part = section("", table, valuation_and_bid(table, "bid"))
+    assert dict(zip(part.header, map(list, zip(*part.rows, strict=True)), strict=True)) == shown
+
+
+def test_unlike_quantities_keep_their_columns(relaybid):
+    printed = relaybid(f"clear {FAULTS}/merged-units.csv --scenario constant-power").out
+    assert re.search(r"valuation = bid +serves +power W +rate Mbps +payment +utility", printed)

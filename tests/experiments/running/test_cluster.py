@@ -1,5 +1,7 @@
 """A cluster that fails ends the run with one message. It is our own, on 127.0.0.1."""
 
+import os
+
 import pytest
 
 from experiments import compare
@@ -68,3 +70,19 @@ def test_a_run_does_not_wait_for_ever(local, monkeypatch, recwarn, blow):
         compare(scheduler=local.scheduler_address, **CELLS)
     if blow == "workers leave":
         assert "waiting up to 2 s" in str(recwarn.pop(InputWarning).message)
+
+
+def test_a_timeout_in_a_task_is_not_taken_for_a_poll(local):
+    caller = os.getpid()
+
+    class Impatient(Mechanism):
+        def clear(self, market, bids):
+            return Outcome([0, -1, -1], [1, 0, 0])
+
+        def what_if(self, market, bids):
+            if os.getpid() != caller:
+                raise TimeoutError("the solver gave up")
+            return super().what_if(market, bids)
+
+    with pytest.raises(InputError, match="TimeoutError: the solver gave up"):
+        compare(mechanism=Impatient, scheduler=local.scheduler_address, **CELLS)

@@ -11,6 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import Mock
 
+import numpy as np
 import pandas as pd
 import pytest
 import typer
@@ -21,7 +22,7 @@ from experiments.cli import main
 from experiments.dashboard import launch
 from experiments.output import folder
 from experiments.output.shell import shell_line
-from experiments.running import recheck, runner
+from experiments.running import runner
 from mechanisms import InputError, Mechanism, Outcome
 from mechanisms.support.errors import InputWarning
 
@@ -96,7 +97,6 @@ def test_an_edit_in_a_notebook_is_caught_though_it_changes_only_the_last_cell(ed
             return Outcome([0, -1, -1], [pay, 0, 0])
 
     last = draw_case("constant-power", index=3, relays=3, destinations=1).bids.tolist()
-    monkeypatch.setattr(recheck, "_SECONDS", 0)
     assert paid(Notebook, out="out", chunk_size=4) == [0.25]
     if edit == "global":
         monkeypatch.setitem(globals(), "TIP", 2.0)
@@ -108,20 +108,97 @@ def test_an_edit_in_a_notebook_is_caught_though_it_changes_only_the_last_cell(ed
         paid(Notebook, out="out")
 
 
-def test_a_plugin_that_holds_a_set_of_strings_resumes():
-    script = (
-        "from experiments.running.fingerprint import fingerprint\n"
-        "class Holder: pass\n"
-        "holder = Holder(); holder.names = set('abcdefgh')\n"
-        "print(fingerprint(vars(holder)))"
+#: For each: the top of the plug-in, what it pays in the last cell, and a file that holds {}.
+EDITS = {
+    "keyword default": ("import h", "h.f()", "h.py", "def f(*, pay={}): return pay"),
+    "lru_cache": ("import h", "h.f()", "h.py", "import functools\nf = functools.cache(lambda: {})"),
+    "vectorize": ("import h", "h.f(0)", "h.py", "import numpy\nf = numpy.vectorize(lambda _: {})"),
+    "three calls deep": ("import g", "g.f()", "h.py", "PAY = {}"),
+    "a helper's late import": ("import g", "g.late()", "late.py", "PAY = {}"),
+    "a late import": ("", "__import__('late').PAY", "late.py", "PAY = {}"),
+    "a package": ("from pack import part", "part.PAY", "pack/part.py", "PAY = {}"),
+    "a property": ("import h", "h.A().pay", "h.py", "P = {}\nclass A: pay = property(lambda _: P)"),
+    "an archive": ("import numpy; DATA = dict(numpy.load('p.npz'))", "DATA['pay']", "p.npz", ""),
+    "a file read once in a while": ("", "float(open('pay.txt').read())", "pay.txt", "{}"),
+    "the environment": ("import os", "float(os.environ['PAY'])", "$PAY", ""),
+}
+
+
+def paying_in_the_last_cell(top, pay):
+    """It notes each clearing in calls.log."""
+    last = draw_case("constant-power", index=3, relays=3, destinations=1).bids.tolist()
+    first = "with open('calls.log', 'a') as log: log.write('.')"
+    return write_flat("flat.py", f"{pay} if bids.tolist() == {last} else 0", top, first)
+
+
+@pytest.mark.parametrize(
+    ("edit", "jobs"), [*((edit, 1) for edit in EDITS), ("a file read once in a while", 2)]
+)
+def test_an_edit_that_changes_one_cell_is_noticed_and_nothing_else_is_computed_again(
+    edit, jobs, monkeypatch
+):
+    top, pay, path, text = EDITS[edit]
+    Path("pack").mkdir()
+    Path("pack/__init__.py").touch()
+    Path("h.py").touch()
+    Path("late.py").touch()
+    Path("g.py").write_text(
+        "import h\nf = lambda: h.PAY\ndef late():\n import late\n return late.PAY"
     )
-    hashes = {
-        subprocess.check_output(
-            [sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed}
-        )
-        for seed in "12"
-    }
-    assert len(hashes) == 1
+
+    def write(value):
+        if path == "$PAY":
+            monkeypatch.setenv("PAY", str(value))
+        elif path.endswith(".npz"):
+            np.savez(path, pay=value)
+        else:
+            Path(path).write_text(text.format(value))
+
+    write(1)
+    flat = paying_in_the_last_cell(top, pay)
+    assert paid(flat, out="out", jobs=jobs, chunk_size=2) == [0.25]
+    Path("calls.log").unlink()
+    assert paid(flat, out="out") == [0.25]
+    assert len(Path("calls.log").read_text()) == 12 + 2  # the checks, and not the four cells
+    write(2)
+    with pytest.raises(InputError, match="no longer gives"):
+        paid(flat, out="out")
+    assert paid(flat) == [0.5]
+
+
+def test_an_edit_that_changes_no_result_is_accepted():
+    Path("h.py").write_text("PAY = 1")
+    flat = paying_in_the_last_cell("import h", "h.PAY")
+    paid(flat, out="out")
+    Path("h.py").write_text("PAY = 1  # a comment")
+    for calls in (12 + 4 + 1, 12 + 2):
+        Path("calls.log").unlink()
+        assert paid(flat, out="out") == [0.25]
+        assert len(Path("calls.log").read_text()) == calls
+
+
+def test_a_helper_that_the_caller_changed_in_memory_is_noticed(monkeypatch):
+    Path("held.py").write_text("PAY = 1")
+    monkeypatch.syspath_prepend(".")
+    monkeypatch.setitem(sys.modules, "held", helper := importlib.import_module("held"))
+    flat = paying_in_the_last_cell("import held", "held.PAY")
+    paid(flat, out="out")
+    helper.PAY = 2
+    with pytest.raises(InputError, match="no longer gives"):
+        paid(flat, out="out")
+
+
+def test_a_plugin_that_raises_is_shown_with_its_line_its_bids_and_its_cell():
+    bids = draw_case("constant-power", index=3, relays=3, destinations=1).bids.tolist()
+    with pytest.raises(InputError) as raised:
+        paid(paying_in_the_last_cell("import numpy", "numpy.argmin([])"))
+    assert str(raised.value).endswith(f"(flat.py, line 8; bids {bids}), in constant-power cell 3")
+
+
+@pytest.mark.parametrize("fault", ["raise EOFError", "raise SystemExit(1)"])
+def test_only_a_failed_check_exits_with_1(relaybid, fault):
+    flat = write_flat("flat.py", 1, first=f"pass\n    def what_if(self, *_):\n        {fault}")
+    assert relaybid(f"audit {OPTIONS} --mechanism {flat} --check").status == 3
 
 
 @pytest.mark.parametrize("top", ["", "import threading; LOCK = threading.Lock()"])

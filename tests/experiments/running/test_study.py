@@ -1,4 +1,5 @@
 import random
+import re
 import warnings
 from pathlib import Path
 
@@ -125,3 +126,27 @@ def test_a_file_is_parsed_once_for_all_scenarios_and_points(relaybid, monkeypatc
     assert paid == [5, 5, 15, 15]
     Path("one.csv").write_text(Path("one.csv").read_text().replace("0.5", "0.25"))
     assert relaybid("run study.toml --json").lines[0]["relays"][0]["payment"] == 2.5
+
+
+def test_a_swept_budget_is_shown_where_no_search_used_it(relaybid):
+    Path("s.toml").write_text(
+        'format = 1\nexperiment = "audit"\nscenario = "constant-power"\nmechanism = "vcg"\n'
+        "relays = 3\nmarkets = 1\n[sweep]\nbudget = [64, 128]\n"
+    )
+    assert [line["budget"] for line in relaybid("run s.toml --json --out out").lines] == [64, 128]
+    assert load_results("out").budget.tolist() == [64, 128]
+
+
+def test_a_counterexample_replays_from_where_the_study_was_run_and_from_its_folder(
+    relaybid, monkeypatch
+):
+    Path("examples/studies/s.toml").write_text(
+        'format = 1\nexperiment = "audit"\nfiles = "../markets/rate-underbid.json"\n'
+        'mechanism = "../plugins/tipped.py:Tipped"\nbudget = 64\n'
+    )
+    printed = relaybid("run examples/studies/s.toml --out deep/out").out
+    assert relaybid(re.search("relaybid (clear .*)", printed)[1]).status == 0
+    monkeypatch.chdir("deep/out")
+    assert (
+        relaybid(re.search("relaybid (clear .*)<", Path("report.html").read_text())[1]).status == 0
+    )
