@@ -6,6 +6,7 @@ import io
 import warnings
 import zlib
 from pathlib import Path
+from typing import BinaryIO
 
 from mechanisms.support.errors import InputError, InputWarning, located
 from mechanisms.support.limits import MAX_FILE_BYTES, MAX_NESTING
@@ -58,39 +59,45 @@ def check_nesting(bare: str) -> None:
             return  # the parser stops here too, and says where
 
 
-def _read_bytes(path: Path, limit: int) -> bytes | bytearray:
-    data: bytes | bytearray
-    too_large = InputError(f"the file is over the size limit of {limit // 2**20:,} MiB")
+def _read_bytes(path: Path, limit: int) -> bytes:
     try:
-        if path.stat().st_size > limit:
-            raise too_large
-        with path.open("rb") as file:
-            data = file.read() if path.is_file() else file.read(limit + 1)  # a pipe has no size
+        with path.open("rb") as opened:
+            file: BinaryIO = opened
+            if not path.is_file():  # a pipe has no size, and can be read only once
+                file = io.BytesIO(opened.read(limit + 1))
+            _check_length(file.seek(0, io.SEEK_END), limit)
+            file.seek(0)
+            zipped = file.read(2) == b"\x1f\x8b"
+            file.seek(0)
+            data = _unzipped(file, limit) if zipped else file.read()
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
-    if data.startswith(b"\x1f\x8b"):
-        data = _unzipped(data, limit)
-    if len(data) > limit:
-        raise too_large
     for marks, what in _NOT_TEXT.items():
         if data.startswith(marks):
             raise InputError(f"this is {what}")
     return data
 
 
-def _unzipped(data: bytes, limit: int) -> bytearray:
-    """It stops once it is over the limit."""
-    unpacked = bytearray()
+def _unzipped(packed: BinaryIO, limit: int) -> bytes:
+    """It is unpacked twice, first only to measure it: the size that gzip records can be wrong."""
+    size = 0
     try:
-        with gzip.open(io.BytesIO(data)) as file:
-            while len(unpacked) <= limit and (piece := file.read(2**24)):
-                unpacked += piece
+        with gzip.open(packed) as file:
+            while piece := file.read(2**16):
+                size += len(piece)
+                _check_length(size, limit)
+            file.seek(0)
+            return file.read(size)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"the gzip file is damaged: {error}") from None
-    return unpacked
 
 
-def _decode(data: bytes | bytearray, encoding: str | None, path: Path, advice: str) -> str:
+def _check_length(size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"the file is over the size limit of {limit // 2**20:,} MiB")
+
+
+def _decode(data: bytes, encoding: str | None, path: Path, advice: str) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     if encoding is None and data[:200].count(0) > len(data[:200]) / 5:
         even_zeros, odd_zeros = data[:200:2].count(0), data[1:200:2].count(0)

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -149,6 +150,32 @@ def test_binary_files(saved):
         read_text(saved(zipped), limit=2**20)
     with pytest.raises(InputError, match="gzip file is damaged"):
         payments(saved(zipped[:50]))
+
+
+@pytest.mark.parametrize("form", ["plain", "many members", "false size", "hardly packed"])
+def test_a_gzip_that_unpacks_past_the_limit_is_refused_in_little_memory(saved, form):
+    limit, member = 2**23, gzip.compress(b"a" * 2**20)
+    whole = gzip.compress(b"a" * (limit + 1), 1)
+    forms = {
+        "plain": whole,
+        "many members": member * 9,
+        "false size": whole[:-4] + (10).to_bytes(4, "little"),
+        "hardly packed": gzip.compress(b"a" * 7 * 2**20, 0) + member * 2,
+    }
+    path = saved(forms[form])
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="size limit of 8 MiB"):
+            read_text(path, limit=limit)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < limit / 8
+
+
+def test_a_gzip_of_several_members_is_read_up_to_the_limit(saved):
+    zipped = gzip.compress(b"a" * 2**19) + gzip.compress(b"b" * 2**19)
+    assert read_text(saved(zipped), limit=2**20) == "a" * 2**19 + "b" * 2**19
 
 
 def test_a_carriage_return_in_a_name_stays_in_its_cell(tmp_path):
