@@ -23,6 +23,12 @@ from mechanisms.support.limits import MAX_LINKS, MAX_RELAYS
 from mechanisms.support.text import read_text
 
 _PARSED: ContextVar[dict[object, Contents]] = ContextVar("parsed")
+_TITLE_WITHIN = 2**16  # characters
+#: From an opening brace to the first line that ends in a closing one and has no more JSON after it.
+_JSON_TITLE = re.compile(
+    r'\s*\{.*?\}[ \t,;|]*\n(?![\s,]*+([{}\[\]]|"[^"\n]*"\s*:|\Z))', re.DOTALL
+)
+_MARKET_LIST = re.compile(r"(valuations|batteries|power_w|sinr_per_watt)\W?\s*:\s*\[")
 
 
 def read_market(
@@ -103,11 +109,23 @@ def _parse_source(source: Any, scenario: str | None, encoding: str | None) -> Co
     with located(path):
         if not text or text.isspace():
             raise InputError("the file is empty")
-        if path.suffix.lower() == ".json" or re.match(r"\s*\{", text):
+        if path.suffix.lower() == ".json":
+            return json_contents(parse_json(text))
+        text = _without_json_title(text)
+        if re.match(r"\s*\{", text):
             return json_contents(parse_json(text))
         if text.count("\n") > MAX_LINKS + MAX_RELAYS:
             raise InputError(f"more rows than fit the limit of {MAX_LINKS:,} relays x destinations")
         return _read_sheet(text_sheet(text, COLUMNS), scenario)
+
+
+def _without_json_title(text: str) -> str:
+    """A trace may begin with a JSON object that is no market. Empty rows take its place."""
+    start = text[:_TITLE_WITHIN]
+    title = _JSON_TITLE.match(start)
+    if title is None or _MARKET_LIST.search(start):
+        return text
+    return "\n" * title[0].count("\n") + text[title.end() :]
 
 
 def _read_sheet(sheet: Sheet, scenario: str | None) -> Contents:

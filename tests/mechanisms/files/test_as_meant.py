@@ -64,6 +64,41 @@ def test_what_is_refused(name, message):
         read_market(FAULTS / name, scenario="constant-rate")
 
 
+@pytest.mark.parametrize(
+    "title",
+    [
+        '{"site": "lab", "nodes": 3}',
+        '\n{"site": "lab"},,,,\n',
+        '{"site": "lab"}\n{"radio": {"channel": 11}, "scenario": "indoor"}',
+        '{\n  "radio": {\n    "channel": 11\n  },\n  "site": "lab"\n}',
+        '{"relay": 2, "destination": 1, "battery": "AA", "power_w": 1}',
+    ],
+)
+def test_a_json_title_is_skipped(saved, title):
+    _, table = (FAULTS / "json-title.csv").read_text().split("\n", 1)
+    paid = payments(saved(table), "constant-power")
+    assert paid["a"] > 0 == paid["b"]
+    assert payments(FAULTS / "json-title.csv", "constant-power") == paid
+    text = f"{title}\n{table}"
+    assert payments(saved(gzip.compress(text.encode()), "trace.k7.gz"), "constant-power") == paid
+    with pytest.raises(InputError, match=f"row {len(text.splitlines())}, rssi_dbm"):
+        payments(saved(text.replace("-99", "weak")))
+
+
+def test_a_broken_json_market_is_not_taken_for_a_title(saved):
+    line = json.dumps(json.loads((FAULTS / "python-nan.json").read_text()))
+    for text in (
+        line[:-1] + "\n",
+        line + "\ndone\n",
+        line + "\n" + line,
+        line.replace(", ", "}\n", 1),
+        line.replace('"', "'") + "\ndone\n",
+        '{"format": 1}\n}\n',
+    ):
+        with pytest.raises(InputError, match="not valid JSON"):
+            payments(saved(text, "market.txt"))
+
+
 def test_a_quote_may_span_lines_of_prose_and_is_named_in_a_long_file(saved):
     note = f'{HEADER},note\na,x,2,0.1,10,0,"on the roof,\nby the mast"\nb,x,4,0.1,10,0,\n'
     with pytest.warns(InputWarning, match="ignored"):
