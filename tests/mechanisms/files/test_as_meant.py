@@ -190,7 +190,7 @@ def test_binary_files(saved):
 @pytest.mark.parametrize("form", ["plain", "many members", "false size", "hardly packed"])
 def test_a_gzip_that_unpacks_past_the_limit_is_refused_in_little_memory(saved, form):
     limit, member = 2**23, gzip.compress(b"a" * 2**20)
-    whole = gzip.compress(b"a" * (limit + 1), 1)
+    whole = gzip.compress(b"a" * 2 * limit, 1)
     forms = {
         "plain": whole,
         "many members": member * 9,
