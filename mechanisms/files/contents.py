@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import ConfigDict, Field
 
 from mechanisms.case import Case, default_max_bid
@@ -82,6 +83,26 @@ class Contents:
             relay_names=self.relay_names,
             destination_names=self.destination_names,
         )
+
+    def quantities(self) -> dict[str, Any]:
+        """What the source itself gives in some unit, by the name of its key or column."""
+        found = {
+            "max_power_w": self.terms.get("max_power_w"),
+            "processing_power_w": self.processing_power_w,
+        }
+        if self.signals is not None:
+            found |= self.signals.stated
+        if self.radio is not None:
+            found["bandwidth_mhz"] = self.radio.bandwidth_mhz
+            found["power_w"] = self.radio.power_w
+            found["requested_rate_mbps"] = self.radio.requested_rate_mbps
+        if self.links is not None:
+            found["power_w"] = self.links.power_w
+            found["rate_mbps"] = self.links.rate_mbps
+            if self.scenario == "constant-rate":
+                # A market saved from a drawn cell has weak links that truly need a huge power.
+                found["power_w"] = np.fmin.reduce(self.links.power_w, axis=None)
+        return found
 
 
 def _completed(market: Market, signals: Signals) -> Market:

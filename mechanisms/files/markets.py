@@ -25,9 +25,7 @@ from mechanisms.support.text import read_text
 _PARSED: ContextVar[dict[object, Contents]] = ContextVar("parsed")
 _TITLE_WITHIN = 2**16  # characters
 #: From an opening brace to the first line that ends in a closing one and has no more JSON after it.
-_JSON_TITLE = re.compile(
-    r'\s*\{.*?\}[ \t,;|]*\n(?![\s,]*+([{}\[\]]|"[^"\n]*"\s*:|\Z))', re.DOTALL
-)
+_JSON_TITLE = re.compile(r'\s*\{.*?\}[ \t,;|]*\n(?![\s,]*+([{}\[\]]|"[^"\n]*"\s*:|\Z))', re.DOTALL)
 _MARKET_LIST = re.compile(r"(valuations|batteries|power_w|sinr_per_watt)\W?\s*:\s*\[")
 
 
@@ -76,6 +74,7 @@ def read_market(
     if key not in parsed:
         parsed[key] = _parse_source(source, scenario, encoding)
     contents = parsed[key]
+    warn_of_units({k: v for k, v in contents.quantities().items() if k not in given})
     with located(name):
         if contents.scenario is not None:
             return contents.case(contents.scenario, given)

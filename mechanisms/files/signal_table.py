@@ -26,8 +26,10 @@ class SignalTable(Table):
         if (column := "interference_cost") in cells:
             link[column] = np.nan_to_num(self.read_numbers(cells[column], rows, column))
         if (column := "noise_dbm_per_hz") in cells:
-            link[column] = noise = self.converted(cells[column], rows, column)
-            wrong = ~np.isnan(link["loss_db"]) & ~((noise >= -300) & (noise <= 0))
+            noise = self.converted(cells[column], rows, column)
+            linked = ~np.isnan(link["loss_db"])
+            link[column] = np.where(linked, noise, np.nan)
+            wrong = linked & ~((noise >= -300) & (noise <= 0))
             _refuse_rows(wrong, rows, f"{column} must be from -300 to 0")
         if (column := "requested_rate_mbps") in cells:
             requested = self.read_numbers(cells[column], rows, column)

@@ -1,5 +1,6 @@
 """Tables of signal strength, path-loss laws and units, against the link budget done by hand."""
 
+import json
 import math
 import warnings
 
@@ -10,6 +11,7 @@ from agents import draw_case
 from experiments import clear, paper
 from mechanisms import InputError, read_market, write_market
 from mechanisms.support.errors import InputWarning
+from tests.samples import FAULTS, ROOT, example_document
 
 # Over 1 MHz, -170 dBm/Hz is -110 dBm. So a loss of 120 dB gives an SNR of 100 for one watt.
 RADIO = {"bandwidth_mhz": 1, "noise_dbm_per_hz": -170}
@@ -18,6 +20,14 @@ RADIO = {"bandwidth_mhz": 1, "noise_dbm_per_hz": -170}
 def table(**columns):
     names = {"relay": ["a", "b"], "destination": ["x", "x"], "valuation": [2, 4]}
     return pd.DataFrame(names | columns)
+
+
+def warned(source, **settings):
+    """The warnings that reading a market gives."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        read_market(source, **{"scenario": "constant-power"} | settings)
+    return [str(warning.message) for warning in caught]
 
 
 @pytest.mark.parametrize(
@@ -113,3 +123,70 @@ def test_a_setting_that_looks_like_another_unit(relaybid, option, market):
         ran = relaybid(f"clear {market} --scenario constant-power {option}")
         assert ran.status == 0 and ran.err.count("looks like another unit") == 1
         assert not relaybid(f"clear {market} --scenario constant-power").err
+
+
+@pytest.mark.parametrize(
+    ("source", "name", "odd", "usual"),
+    [
+        (FAULTS / "noise-floor.csv", "noise_dbm_per_hz", -95, -174),
+        (FAULTS / "power-24.csv", "power_w", 24, 0.25),
+        (table(path_loss_db=90, bandwidth_mhz=2e7), "bandwidth_mhz", 2e7, 20),
+        (table(path_loss_db=90, requested_rate_mbps=2e6), "requested_rate_mbps", 2e6, 2),
+    ],
+)
+def test_a_column_gets_the_warning_of_its_option(source, name, odd, usual):
+    of_option = warned(FAULTS / "plain.csv", **{name: odd})[0]
+    assert of_option.startswith(f"{name} {odd:g} looks like another unit")
+    assert warned(source) == [of_option]
+    assert warned(source, **{name: usual}) == []
+
+
+def test_the_noise_of_no_link_is_not_judged():
+    assert warned(table(path_loss_db=[90, None], noise_dbm_per_hz=[-174, 0])) == []
+
+
+@pytest.mark.parametrize(
+    ("columns", "start"),
+    [
+        ({"power_w": [0.1, 24]}, "power_w 24"),
+        ({"rate_mbps": [2e6, 3e6]}, "rate_mbps 2e+06"),
+        ({"processing_power_w": 50}, "processing_power_w 50"),
+    ],
+)
+def test_units_in_a_table_of_powers(columns, start):
+    (message,) = warned(
+        table(**{"power_w": 0.1, "rate_mbps": 10, "interference_cost": 0} | columns)
+    )
+    assert message.startswith(f"{start} looks like another unit")
+
+
+def test_a_saved_market_may_have_links_that_need_a_huge_power(tmp_path):
+    document, path = example_document("rate-overbid"), tmp_path / "market.json"
+    document["links"]["power_w"][0][0] = 500
+    path.write_text(json.dumps(document))
+    assert warned(path) == []
+    document["links"]["power_w"] = [[24] * len(row) for row in document["links"]["power_w"]]
+    path.write_text(json.dumps(document))
+    assert warned(path)[0].startswith("power_w 24 looks like another unit")
+
+
+def test_units_in_a_json_market(tmp_path):
+    document, path = example_document("utility-overbid"), tmp_path / "market.json"
+    document["max_power_w"], document["radio"]["bandwidth_mhz"] = 24, 1e7
+    path.write_text(json.dumps(document))
+    assert [message.split()[0] for message in warned(path)] == ["max_power_w", "bandwidth_mhz"]
+    assert [message.split()[0] for message in warned(path, max_power_w=1)] == ["bandwidth_mhz"]
+
+
+def test_our_own_markets_give_no_warning():
+    places = (
+        "examples/markets/*",
+        "tests/compatibility/inputs/*.json",
+        "tests/**/counterexamples/*.json",
+    )
+    for place in places:
+        paths = list(ROOT.glob(place))
+        assert paths
+        for path in paths:
+            scenario = "constant-power" if path.name == "signals.csv" else "constant-rate"
+            assert warned(path, scenario=scenario) == [], path
