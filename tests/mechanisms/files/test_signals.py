@@ -94,6 +94,58 @@ def test_what_is_refused(columns, message):
         read_market(table(**columns), scenario="constant-rate")
 
 
+def test_a_zero_for_not_heard_is_refused_and_an_empty_cell_is_no_link():
+    with pytest.raises(InputError, match=r"row 4: rssi_dbm is 0, .*leave the cell empty"):
+        read_market(FAULTS / "rssi-zero.csv", scenario="constant-power")
+    relays = clear(FAULTS / "plain.csv", scenario="constant-power", mechanism="proposed")
+    assert relays.tables["relays"].payment.tolist() == pytest.approx([0.7463, 0, 0], abs=5e-5)
+
+
+def test_the_diagonal_of_a_matrix_is_refused_but_equal_names_are_not():
+    with pytest.raises(InputError, match=r"row 2: path_loss_db is 0, .*leave the cell empty"):
+        read_market(FAULTS / "self-link.csv", scenario="constant-power")
+    numbered = table(relay=[1, 2], destination=[1, 2], path_loss_db=[96, 99])
+    assert warned(numbered) == []
+    market = read_market(numbered, scenario="constant-power").market
+    assert market.linked.tolist() == [[True, False], [False, True]]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        *(
+            {"rssi_dbm": [-90, reading], "tx_power_dbm": sent}
+            for reading in (0, "-0", "0.0", -1, 127, 255, "inf", -174, -200, -999, -32768)
+            for sent in (14, 0, -17)
+        ),
+        {"rssi_dbm": [-90, -17], "tx_power_dbm": -17},
+        {"rssi_dbm": [-90, -90], "tx_power_dbm": [0, 255]},
+        *({"path_loss_db": [90, loss]} for loss in (0, -0.0, -1, -999, 250, 255, 999)),
+    ],
+)
+def test_what_logs_write_for_not_heard_is_refused(columns):
+    with pytest.raises(InputError, match=r"row 1: .*leave the cell empty"):
+        read_market(table(**columns), scenario="constant-power")
+
+
+@pytest.mark.parametrize(
+    ("columns", "loss_db"),
+    [
+        ({"rssi_dbm": -128, "tx_power_dbm": 14}, 142),
+        ({"rssi_dbm": -150, "tx_power_dbm": 0}, 150),
+        ({"rssi_dbm": 1, "tx_power_dbm": 30}, 29),
+        ({"rssi_dbm": -80, "tx_power_dbm": 127}, 207),
+        ({"path_loss_db": 1}, 1),
+        ({"path_loss_db": 200}, 200),
+    ],
+)
+def test_an_unlikely_reading_is_read_with_one_warning(columns, loss_db):
+    with pytest.warns(InputWarning, match="row 0: .*leave the cell empty") as caught:
+        radio = read_market(table(**columns), scenario="constant-power", **RADIO).market.radio
+    assert len(caught) == 1
+    assert 10 * math.log10(radio.sinr_per_watt[0, 0]) == pytest.approx(140 - loss_db)
+
+
 def test_a_path_loss_law_replaces_only_the_law():
     def usual(metres):
         return 38 + 33 * math.log10(metres)
