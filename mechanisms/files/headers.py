@@ -32,8 +32,30 @@ _TO_MBPS: dict[str, Conversion] = {
     "m": lambda megabits: megabits,
     "g": lambda gigabits: gigabits * 1000,
 }
+_MOST_NAMED = 30  # of the ignored columns
 _UNITS = "_w", "_mbps", "_db", "_dbm", "_hz", "_mhz"
 _BYTES = re.compile(r"B(ps|\s*/\s*[sS]|_s)|[Bb]yte|BYTE")
+_SIGNAL_KEY = re.compile(
+    r"rssi|^rss|rss$|rsrp|pathloss|(rx|received)(power|level|dbm)|signal(strength|dbm)"
+)
+#: The keys of columns that tables often have, and that only look like one of ours.
+_ORDINARY_KEY = re.compile(
+    r".*(id|ids|idx|std|count|type|exponent)|bin|bit|bind|bird|build|evaluation|validation|variation"
+    r"|battery(m?v|m?ah|wh)|interferencedbm?"
+)
+#: "bid" is so short that likeness tells little, so its other spellings are listed.
+_BID_KEY = re.compile(
+    r"b+i+d+s?|bdi|ibd|(my|relay)bids?|bid(price|value|amount|perw|perwatt|usd|eur)"
+)
+
+_SIGNAL_CHOICES = "path_loss_db, or rssi_dbm with tx_power_dbm"
+AVERAGE_READINGS = 'Average the readings of each link, without those that mean "not heard"'
+_ROW_A_LINK = "Give one row a link, not a matrix"
+NEEDED_COLUMNS = (
+    "A table needs the columns relay, destination, and valuation or battery. It also needs "
+    f"power_w, rate_mbps and interference_cost; or {_SIGNAL_CHOICES}. {_ROW_A_LINK}. "
+    + AVERAGE_READINGS
+)
 
 
 class Column(NamedTuple):
@@ -65,7 +87,7 @@ def lists_signals(header: list[str]) -> bool:
     """Whether a table gives signal strength, and not each link's power and rate."""
     keys = [column_key(cell) for cell in header]
     names = {column_key(_OTHER_UNITS[key].column) if key in _OTHER_UNITS else key for key in keys}
-    has_signal = any(key.startswith(("rssi", "pathloss")) for key in keys)
+    has_signal = any(_SIGNAL_KEY.search(key) for key in keys)
     return has_signal and not {"powerw", "ratembps"} <= names
 
 
@@ -89,29 +111,72 @@ def find_columns(header: list[str]) -> dict[str, Column]:
             found[name] = Column(position, conversion)
         elif key not in ("", "index") and not key.startswith("unnamed"):  # pandas writes these
             others.append(cell)
-    absent = [key for key, column in known.items() if column not in found]
-    for cell in others:
-        if near := get_close_matches(column_key(cell)[:100], absent, n=1, cutoff=0.75):
-            name = known[near[0]]
-            _refuse_doubtful_unit(cell, name)
-            advice = ", with its values in that unit" if name.endswith(_UNITS) else ""
-            raise InputError(f"unknown column {brief(cell)}. Did you mean {name!r}{advice}?")
-    needed: tuple[str, ...] = OF_LINK
-    if signals and "path_loss_db" in found:
-        needed = ()
+    if "path_loss_db" in found:
         others += [
             header[found.pop(n).position] for n in ("rssi_dbm", "tx_power_dbm") if n in found
         ]
-    elif signals:
-        needed = "rssi_dbm", "tx_power_dbm"
-    for column in ("relay", "destination", *needed):
-        if column not in found:
-            raise InputError(f"the column {column} is missing")
-    if ("valuation" in found) == ("battery" in found):
+        known = {k: n for k, n in known.items() if n not in ("rssi_dbm", "tx_power_dbm")}
+    absent = {key: column for key, column in known.items() if column not in found}
+    if signals and "power_w" in found and "interference_cost" in found:
+        absent[column_key("rate_mbps")] = "rate_mbps"  # it would make this a table of powers
+    questions = [question for cell in others if (question := _did_you_mean(cell, absent))]
+    if missing := _missing(found, signals):
+        raise InputError(" Also, ".join([*questions[:3], _what_to_add(missing, signals)]))
+    if questions:
+        raise InputError(f"{questions[0]} If not, rename or remove it")
+    if "valuation" in found and "battery" in found:
         raise InputError("give either a valuation column or a battery column")
     if others:
-        warnings.warn(f"ignored the columns {brief(others)}", InputWarning, stacklevel=2)
+        names = ", ".join(map(brief, others[:_MOST_NAMED]))
+        more = ", ..." if len(others) > _MOST_NAMED else ""
+        warnings.warn(f"ignored the columns [{names}{more}]", InputWarning, stacklevel=2)
     return found
+
+
+def _did_you_mean(cell: str, absent: dict[str, str]) -> str | None:
+    """The question for a header that may be a misspelling of an absent column, given by key."""
+    key = column_key(cell)[:100]
+    if _BID_KEY.fullmatch(key):
+        key = "bid"
+    elif _ORDINARY_KEY.fullmatch(key):
+        return None
+    elif _SIGNAL_KEY.search(key):  # what was received is no power to send at, however alike
+        absent = {k: name for k, name in absent.items() if _SIGNAL_KEY.search(k)}
+    near = get_close_matches(key, absent, n=1, cutoff=0.75)
+    if not near:
+        return None
+    name = absent[near[0]]
+    _refuse_doubtful_unit(cell, name)
+    advice = ", with its values in that unit" if name.endswith(_UNITS) else ""
+    return f"unknown column {brief(cell)}. Did you mean {name!r}{advice}?"
+
+
+def _missing(found: dict[str, Column], signals: bool) -> list[str]:
+    needed = ["relay", "destination"]
+    if not signals:
+        needed += OF_LINK
+    elif "path_loss_db" not in found:
+        needed += ["rssi_dbm", "tx_power_dbm"]
+    missing = [column for column in needed if column not in found]
+    if "valuation" not in found and "battery" not in found:
+        missing.append("valuation or battery")
+    return missing
+
+
+def _what_to_add(missing: list[str], signals: bool) -> str:
+    if len(missing) == 1:
+        sentences = [f"the column {missing[0]} is missing"]
+    else:
+        sentences = [f"the columns {', '.join(missing)} are missing"]
+    if "rssi_dbm" in missing or "tx_power_dbm" in missing:
+        sentences.append(f"Signal strength is given as {_SIGNAL_CHOICES}")
+    elif any(column in missing for column in OF_LINK):
+        sentences.append(f"A table of signal strength gives {_SIGNAL_CHOICES}, instead")
+    if "relay" in missing or "destination" in missing:
+        sentences.append(_ROW_A_LINK)
+    if signals:
+        sentences.append(AVERAGE_READINGS)
+    return ". ".join(sentences)
 
 
 def _refuse_doubtful_unit(cell: str, name: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from mechanisms.case import secrets
 from mechanisms.files.columns import Names, RelayColumn
 from mechanisms.files.contents import Contents
-from mechanisms.files.headers import OF_RELAY, find_columns
+from mechanisms.files.headers import AVERAGE_READINGS, OF_RELAY, find_columns
 from mechanisms.files.numbers import NumberReader
 from mechanisms.files.spreadsheet import Block, Sheet, tidy
 from mechanisms.radio.cell import CellSettings
@@ -46,14 +46,24 @@ class Table(ABC):
 
     def read(self) -> Contents:
         for block in self.sheet.blocks:
+            added = len(self._places)
             try:
                 self._add(block)
             except InputError:
-                # Whole columns are checked at once, so an earlier row may hold another fault.
-                for row in block.one_by_one():
-                    self._add(row)
+                del self._places[added:]
+                self._refuse_first_fault(block)
                 raise
         return self._contents()
+
+    def _refuse_first_fault(self, block: Block) -> None:
+        """Whole columns are checked at once, so an earlier row may hold another fault."""
+        try:
+            for row in block.one_by_one():
+                self._add(row)
+        except InputError:
+            if self._places:  # in a log, the repeated links are why a battery has two values
+                self._refuse_repeats(self._listed())
+            raise
 
     @abstractmethod
     def read_links(self, cells: Cells, places: Places) -> dict[str, Floats]:
@@ -116,18 +126,26 @@ class Table(ABC):
             bisect_right(self.destinations.first_rows, rows[-1]),
         )
 
-    def _tables(self) -> dict[str, Floats]:
-        listed = Places._make(map(np.concatenate, zip(*self._places, strict=True)))
-        shape = len(self.relays.names), len(self.destinations.names)
-        place = np.ravel_multi_index((listed.relay, listed.destination), shape)
+    def _listed(self) -> Places:
+        return Places._make(map(np.concatenate, zip(*self._places, strict=True)))
+
+    def _refuse_repeats(self, listed: Places) -> None:
+        place = listed.relay * (listed.destination.max() + 1) + listed.destination
         counts = np.bincount(place)
         if counts.max() > 1:
-            first, second = listed.row[place == counts.argmax()][:2]
-            i, j = np.unravel_index(counts.argmax(), shape)
+            first, second = np.flatnonzero(place == counts.argmax())[:2]
+            relay = self.relays.names[listed.relay[first]]
+            destination = self.destinations.names[listed.destination[first]]
             raise InputError(
-                f"row {second}: the link from {brief(self.relays.names[i])} to "
-                f"{brief(self.destinations.names[j])} is repeated from row {first}"
-            )
+                f"row {listed.row[second]}: the link from {brief(relay)} to {brief(destination)} "
+                f"is repeated from row {listed.row[first]}. {AVERAGE_READINGS}"
+            ) from None
+
+    def _tables(self) -> dict[str, Floats]:
+        listed = self._listed()
+        self._refuse_repeats(listed)
+        shape = len(self.relays.names), len(self.destinations.names)
+        place = np.ravel_multi_index((listed.relay, listed.destination), shape)
         tables = {}
         for column in self._links[0]:
             table = np.full(shape, np.nan)

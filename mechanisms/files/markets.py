@@ -11,7 +11,7 @@ from typing import Any
 from mechanisms.case import Case
 from mechanisms.files.atomic import replacing
 from mechanisms.files.contents import Contents
-from mechanisms.files.headers import COLUMNS, lists_signals
+from mechanisms.files.headers import COLUMNS, NEEDED_COLUMNS, lists_signals
 from mechanisms.files.json_market import format_json, json_contents, parse_json, to_document
 from mechanisms.files.power_table import PowerTable
 from mechanisms.files.signal_table import SignalTable
@@ -115,7 +115,7 @@ def _parse_source(source: Any, scenario: str | None, encoding: str | None) -> Co
             return json_contents(parse_json(text))
         if text.count("\n") > MAX_LINKS + MAX_RELAYS:
             raise InputError(f"more rows than fit the limit of {MAX_LINKS:,} relays x destinations")
-        return _read_sheet(text_sheet(text, COLUMNS), scenario)
+        return _read_sheet(text_sheet(text, COLUMNS, NEEDED_COLUMNS), scenario)
 
 
 def _without_json_title(text: str) -> str:
@@ -130,8 +130,9 @@ def _without_json_title(text: str) -> str:
 def _read_sheet(sheet: Sheet, scenario: str | None) -> Contents:
     """The scenario is only checked, so that a long table is not read in vain."""
     signals = lists_signals(sheet.header)
+    table = SignalTable(sheet) if signals else PowerTable(sheet)
     _table_scenario(scenario, signals)
-    return (SignalTable if signals else PowerTable)(sheet).read()
+    return table.read()
 
 
 def _table_scenario(scenario: str | None, signals: bool) -> str:

@@ -53,8 +53,11 @@ def tidy(cell: str) -> str:
     return cell if cell.isascii() else unicodedata.normalize("NFC", cell.strip("\ufeff\u200b \xa0"))
 
 
-def text_sheet(text: str, columns: Collection[str]) -> Sheet:
-    """The header is the early row that, under some separator, names the most of `columns`."""
+def text_sheet(text: str, columns: Collection[str], advice: str) -> Sheet:
+    """The header is the early row that, under some separator, names the most of `columns`.
+
+    If there is none, the error ends with `advice`.
+    """
     keys = {column_key(column) for column in columns}
     score, start, separator = 0, 0, ","
     for candidate in ",;\t| ":
@@ -66,10 +69,7 @@ def text_sheet(text: str, columns: Collection[str]) -> Sheet:
         except csv.Error:
             continue  # under the right separator it comes up again, when the rows are read
     if score < 2:
-        raise InputError(
-            "neither a JSON market nor a table: no header row with columns such as "
-            + ", ".join(list(columns)[:5])
-        )
+        raise InputError(f"neither a JSON market nor a table: no header row was found. {advice}")
     reader = _reader(text, separator)
     header = [tidy(cell) for cell in next(islice(reader, start, None))]
     header_row = reader.line_num
