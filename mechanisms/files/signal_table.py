@@ -9,6 +9,7 @@ from mechanisms.files.columns import RelayColumn
 from mechanisms.files.link_table import Cells, Places, Table
 from mechanisms.files.spreadsheet import Sheet
 from mechanisms.radio.signals import Signals
+from mechanisms.radio.units import warn_of_units
 from mechanisms.support.arrays import Bools, Floats, Ints
 from mechanisms.support.errors import InputError, InputWarning
 
@@ -28,6 +29,7 @@ class SignalTable(Table):
         self._of_all: dict[str, float] = {}
         #: About the first link that is possible but unlikely.
         self._doubt: str | None = None
+        self._most_sent_dbm = -np.inf
 
     def read_links(self, cells: Cells, places: Places) -> dict[str, Floats]:
         rows = places.row
@@ -51,6 +53,7 @@ class SignalTable(Table):
         return link
 
     def about_links(self, tables: dict[str, Floats]) -> dict[str, Any]:
+        warn_of_units({"tx_power_dbm": self._most_sent_dbm})
         if self._doubt is not None:
             warnings.warn(self._doubt, InputWarning, stacklevel=2)
         stated: dict[str, Any] = dict(self._of_all)
@@ -88,6 +91,7 @@ class SignalTable(Table):
         _refuse_rows(heard > sent, rows, why)
         unusual = (heard > 0) | (heard <= _LEAST_USUAL_DBM) | np.isin(heard, _LEAST_IN_A_BYTE)
         self._doubt_readings(unusual, heard, rows, "rssi_dbm")
+        self._most_sent_dbm = sent[~np.isnan(heard)].max(initial=self._most_sent_dbm)
         return sent - heard
 
     def _doubt_readings(self, unusual: Bools, values: Floats, rows: Ints, what: str) -> None:

@@ -24,6 +24,7 @@ _USUAL = {
     "power_w": _PHONE,
     "uplink_power_w": _PHONE,
     "processing_power_w": _PHONE,
+    "tx_power_dbm": _Usual(-math.inf, 60, "dBm", "100 mW is 20"),
     "source_power_w": _Usual(0, 30, "W", "36 dBm is 4"),
     "bandwidth_mhz": _Usual(0, 999, "MHz", "10e6 Hz is 10"),
     "requested_rate_mbps": _RATE,

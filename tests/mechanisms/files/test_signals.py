@@ -134,7 +134,6 @@ def test_what_logs_write_for_not_heard_is_refused(columns):
         ({"rssi_dbm": -128, "tx_power_dbm": 14}, 142),
         ({"rssi_dbm": -150, "tx_power_dbm": 0}, 150),
         ({"rssi_dbm": 1, "tx_power_dbm": 30}, 29),
-        ({"rssi_dbm": -80, "tx_power_dbm": 127}, 207),
         ({"path_loss_db": 1}, 1),
         ({"path_loss_db": 200}, 200),
     ],
@@ -191,6 +190,12 @@ def test_a_column_gets_the_warning_of_its_option(source, name, odd, usual):
     assert of_option.startswith(f"{name} {odd:g} looks like another unit")
     assert warned(source) == [of_option]
     assert warned(source, **{name: usual}) == []
+
+
+def test_a_transmit_power_in_milliwatts():
+    assert warned(table(rssi_dbm=-70, tx_power_dbm=[1, 100])) == [
+        "tx_power_dbm 100 looks like another unit. It is in dBm: 100 mW is 20"
+    ]
 
 
 def test_the_noise_of_no_link_is_not_judged():
