@@ -1,9 +1,13 @@
+import errno
 import os
 import subprocess
 import sys
+from types import ModuleType
 
 import pytest
+from numba.core.caching import IndexDataCacheFile
 
+from mechanisms.support import compiling
 from tests.samples import ROOT
 
 CALL = """
@@ -51,3 +55,102 @@ atexit.register(lambda: print("numba" in sys.modules))
 main({arguments})
 """
     assert run_python(script)[0].endswith("False")
+
+
+LOOPS = """
+from typing import NamedTuple
+import numpy as np
+from mechanisms.support.compiling import compiled
+
+class Pair(NamedTuple):
+    first: int; second: int
+
+STEP = 2 * 5
+TABLE = np.array([100])
+
+@compiled
+def inner(number, extra=1000):
+    return number + STEP + TABLE[0] + extra + 10000 + limits.TOP
+
+@compiled
+def outer(pair):
+    return inner(pair.first)
+
+@compiled
+def double(number):
+    return 2 * number
+"""
+
+
+@pytest.fixture
+def imported(tmp_path, monkeypatch):
+    """Imports `loops.py` afresh, as a new process would. The file itself never changes."""
+    path = tmp_path / "loops.py"
+    path.write_text(LOOPS)
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def load(source=LOOPS, top=0):
+        module, limits = ModuleType("loops"), ModuleType("limits")
+        module.limits, limits.TOP = limits, top
+        monkeypatch.setitem(sys.modules, "loops", module)
+        exec(compile(source, path, "exec"), vars(module))
+        compiling._say_once.cache_clear()
+        return module
+
+    return load
+
+
+def was_loaded(function):
+    return not function.dispatcher.stats.cache_misses
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("2 * 5", "2 * 6"),
+        ("[100]", "[101]"),
+        ("=1000", "=1001"),
+        ("10000", "9"),
+        ("r + S", "r - S"),
+    ],
+)
+def test_the_name_in_the_cache_follows_all_that_a_function_reads(imported, old, new):
+    name = imported().outer.cached_name
+    assert name == imported().outer.cached_name != imported(top=1).outer.cached_name
+    assert name != imported(LOOPS.replace(old, new)).outer.cached_name
+
+
+def test_code_imported_before_an_update_is_not_cached_as_the_new(imported):
+    for source, total in [
+        (LOOPS.replace("2 * 5", "2 * 10"), 11121),
+        (LOOPS.replace("first: int; second: int", "second: int; first: int"), 11112),
+        (LOOPS, 11111),
+    ]:
+        loops = imported(source)
+        assert loops.outer(loops.Pair(1, 2)) == total
+    loops = imported()
+    assert loops.outer(loops.Pair(1, 2)) == 11111 and was_loaded(loops.outer)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_a_damaged_file_is_replaced(imported, tmp_path, suffix, share):
+    imported().double(1)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    os.truncate(path, int(share * path.stat().st_size))
+    for loaded in (False, True):
+        double = imported().double
+        assert (double(4), was_loaded(double)) == (8, loaded)
+
+
+def test_with_no_room_it_goes_on_and_never_loads_the_code_for_other_types(
+    imported, tmp_path, monkeypatch, capsys
+):
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    imported().double(1)
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"")
+    monkeypatch.setattr(IndexDataCacheFile, "_save_data", no_room)
+    assert [imported().double(1.25) for _ in range(2)] == [2.5, 2.5]
+    assert "No space left on device. To keep them" in capsys.readouterr().err
