@@ -29,7 +29,8 @@ def check_strategy(strategy: Any) -> None:
     ]
     if changed:
         raise _broken(named, f"relays share the class attribute {changed[0]}; set it in __init__")
-    if list(_bids_by_round(_small_game(named, seed=0))) != bids:
+    built_again = STRATEGIES.load(strategy)  # its __init__ may make a generator without a seed
+    if list(_bids_by_round(_small_game(built_again, seed=0))) != bids:
         raise _broken(
             named,
             "the same seed does not replay the same bids; "

@@ -1,7 +1,7 @@
-"""What makes a Mesa model behave alike on Mesa 3.3 and 3.5."""
+"""What makes a Mesa model behave alike on Mesa 3.3 to 3.5."""
 
 import math
-from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -33,22 +33,27 @@ class SteadyModel(mesa.Model):
             raise
 
 
-class RecentValues(deque[Any]):
+class RecentValues(list[Any]):
     """The latest values of a series, indexed from its very first, as `mesa.batch_run` does.
 
-    A value that is no longer kept reads as NaN.
+    A value that is no longer kept reads as NaN, in a slice too.
     """
 
-    _dropped = 0
+    def __init__(self, values: Iterable[Any] = (), maxlen: int | None = None) -> None:
+        super().__init__(values)
+        self.maxlen, self._dropped = maxlen, 0
 
     def append(self, value: Any) -> None:
-        self._dropped += len(self) == self.maxlen
         super().append(value)
+        if self.maxlen is not None and len(self) > self.maxlen:
+            del self[0]
+            self._dropped += 1
 
     def __getitem__(self, index: Any) -> Any:
-        if index < 0:
-            return super().__getitem__(index)
-        return math.nan if index < self._dropped else super().__getitem__(index - self._dropped)
+        place = range(self._dropped + len(self))[index]
+        if isinstance(place, range):
+            return [self[one] for one in place]
+        return math.nan if place < self._dropped else super().__getitem__(place - self._dropped)
 
     def __reduce__(self) -> Any:
         return type(self), (list(self), self.maxlen), vars(self)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import mesa
@@ -13,16 +14,24 @@ from agents.lineup import in_relay_order
 from agents.mesa_base import RecentValues, SteadyModel
 from agents.relay import Relay
 from agents.strategy import Feedback
-from agents.streams import BATTERIES, CHANNELS, MESA, RELAYS, Seed, draw_of, stream
+from agents.streams import (
+    BATTERIES,
+    CHANNELS,
+    MESA,
+    RELAYS,
+    AnySeed,
+    Seed,
+    draw_of,
+    seed_from,
+    stream,
+)
 from mechanisms.auctions import MECHANISMS
 from mechanisms.case import Case
 from mechanisms.mechanism import WhatIf, check_defined
 from mechanisms.quotes import Quotes
 from mechanisms.support.arrays import Bools, Floats
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import InputError, brief
 from mechanisms.support.keywords import takes
-
-SERIES = ("round", "bs_utility", "service_rate", "active_share")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +66,10 @@ class RelayModel(SteadyModel):
     """Each `step` collects the bids, clears the auction, and lets the relays learn.
 
     `strategies` are a list in relay order, in which `hedge@3` stands for three, or one mix such as
-    `hedge@3,random`. The remaining relays are truthful. `rng` is Mesa's name for the seed. Other
-    keywords say how the world moves. `datacollector` keeps the model-level series of the last
-    `series_rounds` rounds, and `last` is the latest Round. A removed relay leaves the auction.
+    `hedge@3,random`. The remaining relays are truthful. `rng` is Mesa's name for the seed; from
+    a generator, one seed is drawn. Other keywords say how the world moves. `datacollector` keeps
+    the model-level series of the last `series_rounds` rounds, and `last` is the latest Round. A
+    removed relay leaves the auction.
     """
 
     @takes(Dynamics)
@@ -69,9 +79,9 @@ class RelayModel(SteadyModel):
         strategies: Sequence[Any] = (),
         mechanism: Any = "proposed",
         *,
-        seed: Seed | None = 0,
+        seed: AnySeed = 0,
         series_rounds: int = 10_000,
-        rng: int | None = None,
+        rng: AnySeed = None,
         **dynamics: Any,
     ) -> None:
         seed = _chosen_seed(seed, rng)
@@ -88,11 +98,11 @@ class RelayModel(SteadyModel):
         self.relays = self._create_relays(case, strategies, seed)
         self.headcount = len(self.relays)
         self._place_relays()
-        self.datacollector = mesa.DataCollector(
-            {name: partial(_last_value, name) for name in SERIES}
-        )
+        self.prepare_round()
+        self.datacollector = mesa.DataCollector(dict(SERIES))
+        kept = None if series_rounds is None else whole_number("series_rounds", series_rounds, 0)
         for name in SERIES:
-            self.datacollector.model_vars[name] = RecentValues(maxlen=series_rounds)
+            self.datacollector.model_vars[name] = RecentValues(maxlen=kept)
 
     def step(self) -> None:
         before = self.round
@@ -194,14 +204,41 @@ class RelayModel(SteadyModel):
         ]
 
 
-def _chosen_seed(seed: Seed | None, rng: int | None) -> Seed:
-    """As in Mesa, None asks for a fresh one."""
-    if rng is not None and seed not in (0, None):
+def whole_number(name: str, value: Any, lowest: int) -> int:
+    """One of Python's or NumPy's integers, as one of Python's."""
+    if not isinstance(value, Integral) or int(value) < lowest:
+        raise InputError(f"{name} must be a whole number from {lowest} up, not {brief(value)}")
+    return int(value)
+
+
+def _chosen_seed(seed: AnySeed, rng: AnySeed) -> Seed:
+    if rng is None:
+        return seed_from(seed, "seed")
+    if not (seed is None or (isinstance(seed, Integral) and seed == 0)):
         raise InputError("give seed or rng, not both")
-    if rng is not None:
-        return rng
-    return int(np.random.default_rng().integers(2**63)) if seed is None else seed
+    return seed_from(rng, "rng")
 
 
-def _last_value(name: str, model: RelayModel) -> float:
-    return getattr(model.last, name)
+# Plain functions: a lambda cannot be pickled, and Mesa 3.4.1 and 3.4.2 give a partial no model.
+def _round(model: Any) -> int:
+    return model.last.round
+
+
+def _bs_utility(model: Any) -> float:
+    return model.last.bs_utility
+
+
+def _service_rate(model: Any) -> float:
+    return model.last.service_rate
+
+
+def _active_share(model: Any) -> float:
+    return model.last.active_share
+
+
+SERIES = {
+    "round": _round,
+    "bs_utility": _bs_utility,
+    "service_rate": _service_rate,
+    "active_share": _active_share,
+}

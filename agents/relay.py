@@ -9,6 +9,7 @@ import mesa
 import numpy as np
 
 from agents.strategy import Feedback, Observation, Strategy, assembled, learns
+from agents.streams import OwnGenerators, warn_of_own_randomness
 from agents.views import Hindsight, OwnLinks
 from mechanisms.market import Market
 from mechanisms.mechanism import WhatIf
@@ -37,9 +38,10 @@ class Relay(mesa.Agent):
         super().__init__(model)
         self.index, self.label, self.stream = index, strategy.label, stream
         self.strategy: Strategy = self._guarded(deepcopy, strategy.value)
+        self._generators = None if strategy.built_in else OwnGenerators(self.strategy)
         self.learning = learns(self.strategy)
         self.battery, self.valuation, self._valuation_at = battery, valuation, valuation_at
-        self.active = battery > 0
+        self.active = battery > 0 and valuation <= model.market.max_bid
         self.removed = False
         self._market: Market | None = None
         self.bid = self.payment = self.utility = 0.0
@@ -68,7 +70,7 @@ class Relay(mesa.Agent):
         if not self.active:
             return
         market = self.model.market
-        bid = self._guarded(self.strategy.bid, self.observe())
+        bid = self._ask(self.strategy.bid, self.observe(), self.model.round)
         if not ((type(bid) is float or _is_number(bid)) and bid >= 0):
             culprit = self._culprit(self.model.round)
             raise InputError(f"{culprit} bid {brief(bid)}, which is not a number from 0 up")
@@ -106,10 +108,7 @@ class Relay(mesa.Agent):
 
     def teach(self, feedback: Feedback) -> None:
         """About the round that has just been counted."""
-        try:
-            self.strategy.learn(feedback)
-        except PLUGIN_FAULTS as error:
-            raise blame(self._culprit(self.model.round - 1), error) from error
+        self._ask(self.strategy.learn, feedback, self.model.round - 1)
 
     def freeze(self) -> None:
         """End training."""
@@ -118,6 +117,19 @@ class Relay(mesa.Agent):
 
     def _culprit(self, round: int) -> str:
         return f"strategy {self.label}, as relay {self.index} in round {round},"
+
+    def _ask(self, call: Callable[[Any], Any], argument: Any, round: int) -> Any:
+        """Call the strategy, and warn once if it draws from a generator of its own."""
+        generators = self._generators
+        before = generators.states() if generators else None
+        try:
+            answer = call(argument)
+        except PLUGIN_FAULTS as error:
+            raise blame(self._culprit(round), error) from error
+        if generators and generators.states() != before:
+            self._generators = None
+            warn_of_own_randomness(self.label)
+        return answer
 
     def _guarded(self, call: Callable[..., Any], *arguments: Any) -> Any:
         try:

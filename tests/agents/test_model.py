@@ -5,9 +5,10 @@ import weakref
 import numpy as np
 import pytest
 
-from agents import RelayModel, Strategy, draw_case
+from agents import RelayModel, Strategy, check_strategy, draw_case
 from mechanisms import Case, InputError, Links, Market
 from mechanisms.mechanism import WhatIf
+from mechanisms.support.errors import InputWarning
 from tests.samples import example
 
 
@@ -115,3 +116,43 @@ def test_a_users_valuation_rule_and_distribution():
         draw_case("constant-rate", valuation=lambda battery: float("nan"))
     with pytest.raises(InputError, match="above max_bid"):
         draw_case("constant-rate", max_bid=3)
+
+
+class OwnGenerator(Strategy):
+    def __init__(self):
+        self.rng = np.random.default_rng()
+
+    def bid(self, seen):
+        return seen.valuation * self.rng.uniform(1, 2)
+
+
+class DrawsToLearn(OwnGenerator):
+    def bid(self, seen):
+        return seen.valuation
+
+    def learn(self, feedback):
+        self.rng.random()
+
+
+class KeepsItsStream(OwnGenerator):
+    def bid(self, seen):
+        self.rng = seen.rng
+        return super().bid(seen)
+
+
+@pytest.mark.parametrize("strategy", [OwnGenerator, DrawsToLearn])
+def test_a_strategy_with_its_own_generator_is_warned_of_once(strategy):
+    with pytest.warns(InputWarning, match=f"{strategy.__name__} draws .*seen.rng") as caught:
+        play(RelayModel(example("rate-overbid"), [strategy]), 3)
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_strategy_may_keep_the_stream_that_it_is_given():
+    check_strategy(KeepsItsStream)
+
+
+@pytest.mark.filterwarnings("ignore:strategy OwnGenerator draws")
+def test_a_generator_without_a_seed_breaks_the_contract():
+    with pytest.raises(InputError, match="does not replay"):
+        check_strategy(OwnGenerator)
