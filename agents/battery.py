@@ -11,7 +11,7 @@ from pydantic import Field, PlainValidator
 from agents.streams import CELL, Seed, stream
 from mechanisms.case import Case
 from mechanisms.radio.cell import CellSettings, draw_cell
-from mechanisms.support.arrays import Floats
+from mechanisms.support.arrays import Floats, checked
 from mechanisms.support.errors import PLUGIN_FAULTS, InputError, blame, brief
 from mechanisms.support.keywords import takes
 from mechanisms.support.plugins import Kind, Plugin
@@ -95,10 +95,16 @@ class CaseSettings(BatterySettings, CellSettings):
 
     def draw(self, scenario: str, seed: Seed) -> Case:
         """A cell with truthful relays. A seed gives the same cell in every scenario and scheme."""
+        case = self.draw_any(scenario, seed)
+        case.full_market.check_bids(case.valuations, "drawn valuations")
+        return case
+
+    def draw_any(self, scenario: str, seed: Seed) -> Case:
+        """Even one with valuations above max_bid. It suits only RelayModel, where those sit out."""
         rng = stream(seed, CELL)
         cell = draw_cell(self, rng)
         market, batteries = cell.market(scenario), self.draw_batteries(rng, self.relays)
-        valuations = market.check_bids(self.valuations_at(batteries), "drawn valuations")
+        valuations = checked("drawn valuations", self.valuations_at(batteries), (self.relays,))
         return Case(market, valuations, batteries, bids=valuations, cell=cell)
 
 

@@ -1,18 +1,25 @@
 """A Gymnasium environment, in which one relay is yours. It needs the extra `rl`."""
 
+import pickle
+import warnings
+import weakref
 from collections.abc import Callable
-from typing import Any, ClassVar
+from copy import copy, deepcopy
+from numbers import Real
+from typing import Any, ClassVar, Self
 
+import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from agents.battery import CaseSettings
 from agents.dynamics import Dynamics
 from agents.lineup import in_relay_order
-from agents.model import RelayModel
+from agents.model import RelayModel, whole_number
 from agents.strategy import Observation, Strategy
+from agents.streams import OwnGenerators, global_states, warn_of_own_randomness
 from mechanisms.case import Case
-from mechanisms.support.errors import InputError, brief
+from mechanisms.support.errors import PLUGIN_FAULTS, InputError, InputWarning, brief
 from mechanisms.support.keywords import takes
 from mechanisms.support.limits import MAX_NUMBER
 
@@ -26,6 +33,9 @@ __all__ = ["Policy", "RelayEnv"]
 Features = NDArray[np.float32]
 
 _WIDEST_FACTOR = 8.0
+_CELLS_TRIED = 1000  # for one in which the relay can bid
+_ANSWERS_COMPARED = 1000
+_known_by_id: dict[int, dict[str, bool]] = {}
 
 
 class _Settings(Dynamics, CaseSettings):
@@ -33,13 +43,43 @@ class _Settings(Dynamics, CaseSettings):
 
 
 class Policy(Strategy):
-    """A function from the environment's observations to its actions, as a strategy."""
+    """A function from the environment's observations to its actions, as a strategy.
 
-    def __init__(self, act: Callable[[Features], ArrayLike], name: str = "policy") -> None:
+    It may return (action, state), as a trained model's `predict` does. One that samples its action
+    gives an InputWarning, since the seed does not reproduce what it does.
+    """
+
+    _warned = False
+    _known: dict[str, bool] | None = None  # only copies have one
+
+    def __init__(self, act: Callable[[Features], Any], name: str = "policy") -> None:
         self.act, self.__name__ = act, name
 
     def bid(self, seen: Observation) -> float:
-        return seen.valuation * _factor_of(self.act(_features(seen)))
+        known = _known_of(self) if self._known is None else self._known
+        own = OwnGenerators(None if known else self.act)  # later, the relay watches these
+        before = global_states(), own.states()
+        factor = _factor_of(_action_in(self.act(_features(seen))))
+        drew = (global_states(), own.states()) != before
+        if not known:
+            known["samples"] = not drew and _copies_disagree(self.act, _features(seen))
+        if (drew or known["samples"]) and not self._warned:
+            self._warned = True
+            warn_of_own_randomness(self.__name__)
+        return seen.valuation * factor
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Relays share a function that cannot be copied, such as that of a model just trained."""
+        twin = memo[id(self)] = copy(self)
+        attempt = dict(memo)
+        try:
+            deepcopy(self.act, attempt)
+        except PLUGIN_FAULTS:
+            attempt = {id(self.act): self.act}
+        memo.update(attempt)
+        vars(twin).update(deepcopy(vars(self), memo))
+        twin._known = _known_of(self)
+        return twin
 
 
 class _Steered(Strategy):
@@ -57,7 +97,7 @@ class RelayEnv(gymnasium.Env[Features, Features]):
 
     An observation is the battery, the valuation over max_bid, and the energy and the rate of the
     relay's cheapest link. An action a, from −1 to 1, bids 8^a times the valuation. An episode ends
-    early once the relay has dropped out for good.
+    early once the relay has dropped out for good. Nothing is drawn on screen in any `render_mode`.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
@@ -71,16 +111,20 @@ class RelayEnv(gymnasium.Env[Features, Features]):
         *,
         relay: int | None = None,
         rounds: int = 200,
+        render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         self._settings = _Settings(**settings)
         if not isinstance(case, str):
             for name in settings.keys() - Dynamics.model_fields.keys():
                 raise InputError(f"{name} applies to drawn cells, not to a given Case")
-        if not isinstance(rounds, int) or rounds < 1:
-            raise InputError(f"rounds must be a whole number from 1 up, not {brief(rounds)}")
-        self._case, self._mechanism, self._seat, self._rounds = case, mechanism, relay, rounds
+        self._case, self._mechanism = case, mechanism
+        self._rounds = whole_number("rounds", rounds, 1)
         relays = self._settings.relays if isinstance(case, str) else case.market.relays
+        seats = range(relays) if isinstance(case, str) else np.flatnonzero(case.alive).tolist()
+        if not seats or (relay is not None and relay not in seats):
+            raise InputError(f"relay must be the number of a live relay, not {brief(relay)}")
+        self._seat = None if relay is None else whole_number("relay", relay, 0)
         self._rivals = in_relay_order(rivals, relays - 1)
         self.action_space = gymnasium.spaces.Box(-1, 1, (1,))
         highest = np.array([1, 1, 2 * MAX_NUMBER, MAX_NUMBER], dtype=np.float32)
@@ -90,7 +134,7 @@ class RelayEnv(gymnasium.Env[Features, Features]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Features, dict[str, Any]]:
-        super().reset(seed=seed)
+        super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
         self._begin(int(self.np_random.integers(2**63)))
         return _features(self.relay.observe()), {"relay": self.relay.index}
 
@@ -106,18 +150,26 @@ class RelayEnv(gymnasium.Env[Features, Features]):
         return _features(relay.observe()), relay.utility, terminated, truncated, info
 
     def _begin(self, seed: int) -> None:
-        case = self._case
-        if isinstance(case, str):
-            case = self._settings.draw(case, (seed, 0))
-        alive, seat = np.flatnonzero(case.alive).tolist(), self._seat
-        if seat is None and alive:
-            seat = alive[seed % len(alive)]
-        if seat is None or seat not in alive:
-            raise InputError(f"relay must be the number of a live relay, not {brief(seat)}")
+        case, seat = self._case_and_seat(seed)
         strategies = [*self._rivals[:seat], _Steered(), *self._rivals[seat:]]
         dynamics = {name: getattr(self._settings, name) for name in Dynamics.model_fields}
         self.model = RelayModel(case, strategies, self._mechanism, seed=(seed, 0), **dynamics)
         self.relay = self.model.relays[seat]
+
+    def _case_and_seat(self, seed: int) -> tuple[Case, int]:
+        """A cell in which the relay would sit out from the start is drawn again."""
+        for attempt in range(_CELLS_TRIED):
+            case = self._case
+            if isinstance(case, str):
+                case = self._settings.draw_any(case, (seed, attempt))
+            can_bid = case.alive & (case.valuations <= case.full_market.max_bid)
+            seats = [seat for seat in can_bid.nonzero()[0].tolist() if self._seat in (None, seat)]
+            if seats:
+                return case, seats[seed % len(seats)]
+        raise InputError(
+            f"in {_CELLS_TRIED} drawn cells, the relay was always dead or had a valuation above "
+            "max_bid. Raise max_bid, or change valuation or battery_distribution"
+        )
 
 
 def _features(seen: Observation) -> Features:
@@ -129,9 +181,49 @@ def _features(seen: Observation) -> Features:
     return np.array([seen.battery, dearness, min(energy_w, MAX_NUMBER), rate_mbps], np.float32)
 
 
+def _action_in(answer: Any) -> Any:
+    """An action, or the first of (action, state)."""
+    if not isinstance(answer, tuple) or len(answer) != 2 or isinstance(answer[1], Real):
+        return answer
+    if answer[1] is not None:
+        message = (
+            "a Policy does not hand a model's state back to it, so a recurrent model forgets each "
+            "round. Give an object that keeps the state, and whose __call__ returns the action"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
+    return answer[0]
+
+
+def _known_of(policy: Policy) -> dict[str, bool]:
+    """What the first bid of any of its copies showed, which is too slow to find out for each.
+
+    It is kept apart, since a results folder would take a Policy that changed for another one.
+    """
+    if id(policy) not in _known_by_id:
+        _known_by_id[id(policy)] = {}
+        weakref.finalize(policy, _known_by_id.pop, id(policy))
+    return _known_by_id[id(policy)]
+
+
+def _copies_disagree(act: Callable[[Features], Any], features: Features) -> bool:
+    """This finds randomness that has no generator to watch, and leaves a memory in `act` alone."""
+    try:
+        saved = cloudpickle.dumps(act)
+        copies = pickle.loads(saved), pickle.loads(saved)
+        return any(
+            len({_factor_of(_action_in(one(features.copy()))) for one in copies}) > 1
+            for _ in range(_ANSWERS_COMPARED)
+        )
+    except PLUGIN_FAULTS:  # it cannot be pickled, or cannot answer that often
+        return False
+
+
 def _factor_of(action: ArrayLike) -> float:
     """An action outside its range is clipped."""
-    values = np.asarray(action, dtype=float)
+    try:
+        values = np.asarray(action, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
     if values.size != 1 or np.isnan(values.item()):
         raise InputError(f"an action is one number from -1 to 1, not {brief(action)}")
     return _WIDEST_FACTOR ** min(max(values.item(), -1), 1)
