@@ -15,7 +15,7 @@ from typing import Any, cast
 import numpy as np
 
 from mechanisms.mechanism import Stream
-from mechanisms.support.compiling import names_in
+from mechanisms.support.compiling import names_used_by
 from mechanisms.support.errors import InputError, InputWarning, brief
 from mechanisms.support.plugin_files import is_users
 
@@ -119,9 +119,9 @@ def _held_by(value: Any) -> Iterable[Any]:
     kind = type(value)
     if kind is FunctionType:
         held = [value.__closure__, value.__defaults__, value.__kwdefaults__]
-        return held + _globals_named(value) if _is_written_by_user(value) else held
+        return held + _globals_named(value) if is_users_code(value) else held
     if issubclass(kind, type):
-        return [*vars(value).values(), *value.__bases__] if _is_written_by_user(value) else []
+        return [*vars(value).values(), *value.__bases__] if is_users_code(value) else []
     if issubclass(kind, ModuleType):
         return vars(value).values() if is_users(value) else []
     held = [] if kind in (CodeType, FrameType) else gc.get_referents(value)
@@ -130,10 +130,10 @@ def _held_by(value: Any) -> Iterable[Any]:
 
 def _globals_named(function: FunctionType) -> list[Any]:
     known = function.__globals__
-    return [known[name] for name in names_in(function.__code__) if name in known]
+    return [known[name] for name in names_used_by(function.__code__) if name in known]
 
 
-def _is_written_by_user(code: Any) -> bool:
+def is_users_code(code: Any) -> bool:
     """A notebook's code is in __main__, and the module of code sent to a worker is not there."""
     name = str(code.__module__)
     return name == "__main__" or name not in sys.modules or is_users(sys.modules[name])

@@ -94,7 +94,7 @@ def _described(value: Any, met: list[Any]) -> Iterator[object]:
 
 def _read_by(code: CodeType, namespace: dict[str, Any]) -> Iterator[Any]:
     """The globals that code names. Of a module, such as `np`, the attributes that it names."""
-    names = list(names_in(code))
+    names = list(names_used_by(code))
     namespaces = [namespace]
     for space in namespaces:
         for value in (space[name] for name in names if name in space):
@@ -105,12 +105,12 @@ def _read_by(code: CodeType, namespace: dict[str, Any]) -> Iterator[Any]:
                 yield value.__name__
 
 
-def names_in(code: CodeType) -> Iterator[str]:
+def names_used_by(code: CodeType) -> Iterator[str]:
     """The globals and attributes that code names, in its inner functions too."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from names_in(constant)
+            yield from names_used_by(constant)
 
 
 def _with_fields(types: Iterable[Any]) -> tuple[Any, ...]:
