@@ -44,9 +44,7 @@ _ORDINARY_KEY = re.compile(
     r"|battery(m?v|m?ah|wh)|interferencedbm?"
 )
 #: "bid" is so short that likeness tells little, so its other spellings are listed.
-_BID_KEY = re.compile(
-    r"b+i+d+s?|bdi|ibd|(my|relay)bids?|bid(price|value|amount|perw|perwatt|usd|eur)"
-)
+_BID_KEY = re.compile(r"b+i+d+s?|bdi|ibd")
 
 _SIGNAL_CHOICES = "path_loss_db, or rssi_dbm with tx_power_dbm"
 AVERAGE_READINGS = 'Average the readings of each link, without those that mean "not heard"'

@@ -15,8 +15,6 @@ from mechanisms.support.errors import InputError, InputWarning
 
 _OF_ALL = ("bandwidth_mhz", "power_w")
 _LEAVE_EMPTY = "If nothing was heard, leave the cell empty"
-_NOISE_IN_ONE_HZ_DBM = -174  # no receiver hears less
-_IMPOSSIBLE_LOSS_DB = 250
 _LEAST_USUAL_LOSS_DB, _MOST_USUAL_LOSS_DB = 20, 180
 _LEAST_USUAL_DBM = -150
 _LEAST_IN_A_BYTE = (-127, -128)  # logs write these for "not heard", but LoRa can hear them
@@ -75,7 +73,7 @@ class SignalTable(Table):
         else:
             what = "tx_power_dbm minus rssi_dbm"
             loss_db = self._measured_loss_db(cells, rows)
-        _refuse_readings((loss_db == 0) | (loss_db >= _IMPOSSIBLE_LOSS_DB), loss_db, rows, what)
+        _refuse_readings(loss_db == 0, loss_db, rows, what)
         unusual = (loss_db < _LEAST_USUAL_LOSS_DB) | (loss_db > _MOST_USUAL_LOSS_DB)
         self._doubt_readings(unusual, loss_db, rows, what)
         return loss_db
@@ -84,12 +82,11 @@ class SignalTable(Table):
         heard = self.converted(cells["rssi_dbm"], rows, "rssi_dbm")
         sent = self.converted(cells["tx_power_dbm"], rows, "tx_power_dbm")
         heard[heard == -np.inf] = np.nan
-        impossible = (heard == 0) | (heard == -1) | (heard <= _NOISE_IN_ONE_HZ_DBM)
-        _refuse_readings(impossible, heard, rows, "rssi_dbm")
+        _refuse_readings(heard == 0, heard, rows, "rssi_dbm")
         _refuse_rows(~np.isnan(heard) & ~np.isfinite(sent), rows, "tx_power_dbm is missing")
         why = f"rssi_dbm is above tx_power_dbm. Is a minus missing? {_LEAVE_EMPTY}"
         _refuse_rows(heard > sent, rows, why)
-        unusual = (heard > 0) | (heard <= _LEAST_USUAL_DBM) | np.isin(heard, _LEAST_IN_A_BYTE)
+        unusual = (heard >= -1) | (heard <= _LEAST_USUAL_DBM) | np.isin(heard, _LEAST_IN_A_BYTE)
         self._doubt_readings(unusual, heard, rows, "rssi_dbm")
         self._most_sent_dbm = sent[~np.isnan(heard)].max(initial=self._most_sent_dbm)
         return sent - heard

@@ -45,7 +45,7 @@ def test_ordinary_columns_are_all_named_in_the_warning(read, kind):
 @pytest.mark.parametrize(
     ("kind", "cell", "meant"),
     [
-        *(("powers", cell, "bid") for cell in ("bids", "bd", "bdi", "biid", "my_bid", "bid_price")),
+        *(("powers", cell, "bid") for cell in ("bids", "bd", "bdi", "biid")),
         ("powers", "procesing_power_w", "processing_power_w"),
         ("rssi", "Bids", "bid"),
         ("rssi", "bandwith_mhz", "bandwidth_mhz"),

@@ -115,12 +115,11 @@ def test_the_diagonal_of_a_matrix_is_refused_but_equal_names_are_not():
     [
         *(
             {"rssi_dbm": [-90, reading], "tx_power_dbm": sent}
-            for reading in (0, "-0", "0.0", -1, 127, 255, "inf", -174, -200, -999, -32768)
+            for reading in (0, "-0", "0.0", 127, 255, "inf")
             for sent in (14, 0, -17)
         ),
         {"rssi_dbm": [-90, -17], "tx_power_dbm": -17},
-        {"rssi_dbm": [-90, -90], "tx_power_dbm": [0, 255]},
-        *({"path_loss_db": [90, loss]} for loss in (0, -0.0, -1, -999, 250, 255, 999)),
+        *({"path_loss_db": [90, loss]} for loss in (0, -0.0, -1, -999)),
     ],
 )
 def test_what_logs_write_for_not_heard_is_refused(columns):
@@ -134,6 +133,9 @@ def test_what_logs_write_for_not_heard_is_refused(columns):
         ({"rssi_dbm": -128, "tx_power_dbm": 14}, 142),
         ({"rssi_dbm": -150, "tx_power_dbm": 0}, 150),
         ({"rssi_dbm": 1, "tx_power_dbm": 30}, 29),
+        ({"rssi_dbm": -1, "tx_power_dbm": 30}, 31),
+        ({"rssi_dbm": -999, "tx_power_dbm": 0}, 999),
+        ({"path_loss_db": 255}, 255),
         ({"path_loss_db": 1}, 1),
         ({"path_loss_db": 200}, 200),
     ],
