@@ -8,8 +8,8 @@ from typing import Any
 import mesa
 import numpy as np
 
+from agents.randomness import OwnGenerators, warn_of_own_randomness
 from agents.strategy import Feedback, Observation, Strategy, assembled, learns
-from agents.streams import OwnGenerators, warn_of_own_randomness
 from agents.views import Hindsight, OwnLinks
 from mechanisms.market import Market
 from mechanisms.mechanism import WhatIf

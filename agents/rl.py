@@ -16,8 +16,8 @@ from agents.battery import CaseSettings
 from agents.dynamics import Dynamics
 from agents.lineup import in_relay_order
 from agents.model import RelayModel, whole_number
+from agents.randomness import OwnGenerators, global_states, warn_of_own_randomness
 from agents.strategy import Observation, Strategy
-from agents.streams import OwnGenerators, global_states, warn_of_own_randomness
 from mechanisms.case import Case
 from mechanisms.support.errors import PLUGIN_FAULTS, InputError, InputWarning, brief
 from mechanisms.support.keywords import takes

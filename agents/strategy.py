@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from numbers import Real
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -105,7 +106,7 @@ def learns(strategy: Strategy) -> bool:
 
 def check_parameter(name: str, value: object, low: float, high: float = 1e30) -> float:
     """A built-in strategy's parameter, if it is a number in its range."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         span = f"from {low:g} to {high:g}" if high < 1e30 else f"of at least {low:g}"
         raise InputError(f"{name} must be a number {span}, not {brief(value)}")
-    return value
+    return value.item() if isinstance(value, np.generic) else cast(float, value)

@@ -1,23 +1,14 @@
-"""Random streams that depend only on the seed and on what they are for, and noticing others."""
+"""Random streams that depend only on the seed and on what they are for."""
 
-import gc
-import pickle
-import random
-import sys
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from functools import partial
-from itertools import islice
-from types import CodeType, FrameType, FunctionType, ModuleType
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from mechanisms.mechanism import Stream
-from mechanisms.support.compiling import names_used_by
-from mechanisms.support.errors import InputError, InputWarning, brief
-from mechanisms.support.plugin_files import is_users
+from mechanisms.support.errors import InputError, brief
 
 Seed = int | tuple[int, ...]  # a seed, then the path to one of its independent parts
 _Source = (
@@ -29,8 +20,6 @@ AnySeed = int | np.integer | Sequence[int] | np.ndarray | _Source | None
 CELL, CHANNELS, BATTERIES, RELAYS, DEVIATORS, MECHANISM, PROBES, GAME, PRIOR, SEATS, MESA = range(
     11
 )
-
-_MOST_OBJECTS = 20_000  # searched for generators, so that a large table costs little
 
 
 def seed_from(given: AnySeed, name: str) -> Seed:
@@ -58,82 +47,3 @@ def stream(seed: Seed, *path: int) -> np.random.Generator:
 def draw_of(seed: Seed, round: int) -> Stream:
     """What a randomised mechanism draws from in one round, whatever the bids."""
     return partial(stream, seed, MECHANISM, round)
-
-
-class OwnGenerators:
-    """The random generators that a user's object holds or names, which no seed of ours sets."""
-
-    def __init__(self, holder: object = None) -> None:
-        self._found: list[Any] = []
-        kinds: tuple[type, ...] = (np.random.BitGenerator, random.Random)
-        if "torch" in sys.modules:
-            kinds += (sys.modules["torch"].Generator,)
-        met, nearest_first = set(), [holder]
-        for value in nearest_first:
-            if id(value) in met:
-                continue
-            met.add(id(value))
-            if not issubclass(type(value), kinds):
-                nearest_first += islice(_held_by(value), _MOST_OBJECTS - len(nearest_first))
-            elif not isinstance(value, random.SystemRandom):  # which has no state
-                self._found.append(value)
-
-    def __bool__(self) -> bool:
-        return bool(self._found)
-
-    def states(self) -> list[object]:
-        return [_state_of(generator) for generator in self._found]
-
-    def __reduce__(self) -> Any:
-        return type(self), ()  # so that they never keep a model from being pickled or copied
-
-
-def global_states() -> list[object]:
-    """Of the generators behind `random`, `np.random` and, if it is imported, `torch`."""
-    generators = [random, np.random.get_bit_generator()]  # type: ignore[attr-defined]
-    if "torch" in sys.modules:
-        generators.append(sys.modules["torch"].default_generator)
-    return [_state_of(generator) for generator in generators]
-
-
-def warn_of_own_randomness(strategy: str) -> None:
-    warnings.warn(
-        f"strategy {strategy} draws random numbers that the seed does not set, so the same seed "
-        "can give other results. Ask a trained model for its best action, as in "
-        "Policy(partial(model.predict, deterministic=True)); in a Strategy, draw from seen.rng",
-        InputWarning,
-        stacklevel=1,
-    )
-
-
-def _state_of(generator: Any) -> object:
-    if isinstance(generator, np.random.BitGenerator):
-        return pickle.dumps(generator.state)
-    if hasattr(generator, "getstate"):
-        return generator.getstate()
-    return bytes(generator.get_state().numpy())  # torch's
-
-
-def _held_by(value: Any) -> Iterable[Any]:
-    """What an object refers to, short of large tables and of libraries' classes and modules."""
-    kind = type(value)
-    if kind is FunctionType:
-        held = [value.__closure__, value.__defaults__, value.__kwdefaults__]
-        return held + _globals_named(value) if is_users_code(value) else held
-    if issubclass(kind, type):
-        return [*vars(value).values(), *value.__bases__] if is_users_code(value) else []
-    if issubclass(kind, ModuleType):
-        return vars(value).values() if is_users(value) else []
-    held = [] if kind in (CodeType, FrameType) else gc.get_referents(value)
-    return held if len(held) < _MOST_OBJECTS // 10 else []
-
-
-def _globals_named(function: FunctionType) -> list[Any]:
-    known = function.__globals__
-    return [known[name] for name in names_used_by(function.__code__) if name in known]
-
-
-def is_users_code(code: Any) -> bool:
-    """A notebook's code is in __main__, and the module of code sent to a worker is not there."""
-    name = str(code.__module__)
-    return name == "__main__" or name not in sys.modules or is_users(sys.modules[name])

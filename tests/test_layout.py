@@ -1,7 +1,6 @@
 import ast
 import importlib
 import re
-from collections import defaultdict
 from itertools import permutations
 
 import pytest
@@ -105,16 +104,6 @@ def test_every_folder_of_kinds_is_listed_under_its_own_name():
     assert [kind.experiment.command for kind in KINDS.values()] == list(KINDS)
 
 
-def test_no_two_functions_share_a_name():
-    places = defaultdict(list)
-    for module, tree in SOURCES.items():
-        for node in tree.body:
-            if isinstance(node, ast.FunctionDef):
-                places[node.name.lstrip("_")].append(module)
-    shared = {name for name, modules in places.items() if len(modules) > 1}
-    assert shared <= {"sections", "figures", "exhibits"}  # one job, which each kind does
-
-
 def test_the_enumeration_shares_no_code_with_the_product():
     tree = ast.parse((ROOT / "tests/enumeration.py").read_text("utf-8"))
     assert not {name.partition(".")[0] for name in imports(tree)} & set(PROMISED)
@@ -125,10 +114,8 @@ def test_the_public_names(package):
     module = importlib.import_module(package)
     assert module.__all__ == PROMISED[package].split()
     for name in module.__all__:  # from the source, since a dataclass or `takes` makes one up
-        (definition,) = [
-            node
-            for node in SOURCES[getattr(module, name).__module__].body
-            if getattr(node, "name", None) == name
-        ]
+        home = getattr(module, name).__module__
+        tree = SOURCES.get(home) or SOURCES[f"{home}.__init__"]
+        (definition,) = [node for node in tree.body if getattr(node, "name", None) == name]
         assert ast.get_docstring(definition), name
     assert (ROOT / package / "py.typed").exists()

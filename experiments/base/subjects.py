@@ -196,7 +196,7 @@ class AuctionExperiment(Experiment):
                     del idle[trial.key]
             if not idle:
                 return
-        where = "" if self.files else f" in any of the first {cells} cells"
+        where = "" if self.files else f" in any cell that was tried ({cells})"
         message = f"nobody is served, or no relay spends any energy,{where}"
         auctions = "; ".join(idle.values())
         warnings.warn(f"{message} under {auctions}. {WHY_IDLE}", InputWarning, stacklevel=1)

@@ -2,28 +2,26 @@
 
 import json
 import math
-import random
 import warnings
 from typing import Any
 
-import numpy as np
-
+from agents.randomness import global_states
 from experiments.base.experiment import Experiment, Sink
 from experiments.base.records import Record, Row
 from mechanisms.support.errors import InputError, InputWarning
 
 
 def compute_chunk(experiment: Experiment, units: range, sink: Sink | None = None) -> str:
-    before = _global_generators()
+    before = global_states() if experiment.plugins() else None
     rows = [
         record.model_dump(by_alias=True, exclude_unset=True)
         for index in units
         for record in experiment.compute(index, sink)
     ]
-    if experiment.plugins() and _global_generators() != before:
+    if before is not None and global_states()[: len(before)] != before:
         message = (
-            "a plug-in draws from the global `random` or `np.random`, so the seed does not "
-            "reproduce these results. Draw from `seen.rng` in a strategy, or `rng` in a mechanism"
+            "a plug-in draws from the global `random`, `np.random` or `torch`, so the seed does "
+            "not reproduce these results. Use `seen.rng` in a strategy, or `rng` in a mechanism"
         )
         warnings.warn(message, InputWarning, stacklevel=1)
     try:
@@ -72,8 +70,3 @@ def _alike(first: Any, second: Any) -> bool:
     if isinstance(first, float) and isinstance(second, float):
         return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-13)
     return first == second
-
-
-def _global_generators() -> tuple[object, ...]:
-    state: Any = np.random.get_state(legacy=False)  # noqa: NPY002
-    return random.getstate(), [np.asarray(part).tobytes() for part in state["state"].values()]

@@ -64,7 +64,7 @@ def are_plugins_unchanged(stored: Row, wanted: Row) -> bool:
 def why_not_resumable(stored: Row, wanted: Row, study: Study) -> str | None:
     """Why results made under `stored` cannot be continued under `wanted`, if they cannot."""
     first = study.experiments[0]
-    wanted, given = json.loads(json.dumps([wanted, _given_settings(first)]))
+    wanted, given = (json.loads(json.dumps(part)) for part in (wanted, _given_settings(first)))
     if stored.get("experiment") != wanted["experiment"]:
         return f"it holds results of {stored.get('experiment')}, not {wanted['experiment']}"
     for key, value in wanted["settings"].items():

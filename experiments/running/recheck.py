@@ -13,9 +13,9 @@ from mechanisms.support.errors import InputError
 
 
 def recheck(store: Store, study: Study, execution: Execution) -> None:
-    """Compute all saved work again and compare, unless the plug-ins are known to be unchanged.
+    """Compute the saved work again, and insist on the same records.
 
-    If they are, one unit still shows a plug-in that is not reproducible.
+    If the plug-ins are known to be unchanged, one unit is enough to show that they repeat.
     """
     saved = list(_saved_work(store, study))
     tasks = [task for _, task in saved]

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 
-from mechanisms.support.user_files import is_users_file
+from mechanisms.support.user_files import file_of, is_users_file
 
 
 class InputError(ValueError):
@@ -68,9 +68,10 @@ def blame(culprit: str, error: BaseException, given: str = "") -> InputError:
 
 def _users_line(error: BaseException) -> str:
     """The last line of the user's own code that the exception passed through, if any."""
-    for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        if is_users_file(frame.filename):
-            return f"{Path(frame.filename).name}, line {frame.lineno}"
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        if is_users_file(file_of(frame)):
+            file = frame.f_globals.get("__file__")  # a notebook has none
+            return f"{Path(file).name if file else frame.f_code.co_name}, line {line}"
     return ""
 
 

@@ -18,7 +18,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from mechanisms.support.user_files import OUR_PACKAGES, is_users_file
+from mechanisms.support.user_files import OUR_PACKAGES, file_of, is_users_file
 
 #: The hash of an input that has none, such as a pipe, a database or the network.
 UNHASHABLE = "unhashable"
@@ -91,7 +91,7 @@ def _is_plugin_running() -> bool:
     """Not while it has called on us: a first call of a built-in compiles, and reads much."""
     frame: FrameType | None = sys._getframe()
     while frame is not None:
-        if frame.f_code.co_filename in inputs:
+        if file_of(frame) in inputs:
             return True
         if frame.f_globals.get("__name__") == "mechanisms.support.compiling":
             return False

@@ -3,6 +3,7 @@
 import os
 import sysconfig
 from pathlib import Path
+from types import FrameType
 
 OUR_PACKAGES = ("agents", "experiments", "mechanisms")
 _NOT_THE_USERS = (
@@ -24,3 +25,8 @@ def is_users(module: object) -> bool:
     file = getattr(module, "__dict__", {}).get("__file__")
     ours = getattr(module, "__name__", "").partition(".")[0] in OUR_PACKAGES
     return isinstance(file, str) and file.endswith(".py") and is_users_file(file) and not ours
+
+
+def file_of(frame: FrameType) -> str:
+    """Code that was sent to a worker has lost its own file's name, but its globals have it."""
+    return str(frame.f_globals.get("__file__") or frame.f_code.co_filename)

@@ -16,6 +16,8 @@ from mechanisms.resolution import Unresolved
 from tests import enumeration
 from tests.samples import FAULTS
 
+pytestmark = pytest.mark.filterwarnings("ignore:power_w")  # the huge powers are meant
+
 RATE = {"scenario": "constant-rate", "mechanism": "proposed"}
 FIXED = [(s, m) for s in ("constant-power", "constant-rate") for m in enumeration.AUCTIONS[s]]
 

@@ -54,6 +54,6 @@ def test_names_stay_text_in_every_table(tmp_path, relays):
 
 
 def test_relays_without_names_stay_numbers(tmp_path):
-    simulate(relays=3, destinations=1, rounds=1, markets=1, out=tmp_path)
+    simulate(scenario="constant-power", relays=3, destinations=1, rounds=1, markets=1, out=tmp_path)
     rounds = load_results(tmp_path, "rounds")
     assert rounds.relay.tolist() == [0, 1, 2] and rounds.destination.dropna().tolist() == [0]

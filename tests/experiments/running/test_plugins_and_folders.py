@@ -188,10 +188,11 @@ def test_a_helper_that_the_caller_changed_in_memory_is_noticed(monkeypatch):
         paid(flat, out="out")
 
 
-def test_a_plugin_that_raises_is_shown_with_its_line_its_bids_and_its_cell():
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_plugin_that_raises_is_shown_with_its_line_its_bids_and_its_cell(jobs):
     bids = draw_case("constant-power", index=3, relays=3, destinations=1).bids.tolist()
     with pytest.raises(InputError) as raised:
-        paid(paying_in_the_last_cell("import numpy", "numpy.argmin([])"))
+        paid(paying_in_the_last_cell("import numpy", "numpy.argmin([])"), jobs=jobs)
     assert str(raised.value).endswith(f"(flat.py, line 8; bids {bids}), in constant-power cell 3")
 
 
