@@ -5,6 +5,8 @@ import math
 import warnings
 from typing import Any
 
+import rich.style  # noqa: F401  Its import draws from `random`, so it must not come in mid-chunk.
+
 from agents.randomness import global_states
 from experiments.base.experiment import Experiment, Sink
 from experiments.base.records import Record, Row
