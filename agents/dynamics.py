@@ -44,6 +44,11 @@ class Dynamics(BatterySettings):
         """Refuse what cannot be done with this case, or with cells yet to be drawn."""
         if self.channels != "fixed" and case is not None and case.cell is None:
             raise InputError(f"{self.channels} channels need a simulated cell, not a market file")
+        if self.channels != "fixed" and case is not None and not _is_as_drawn(case):
+            raise InputError(
+                f"{self.channels} channels come from the drawn cell, and would undo your change "
+                "to its market. Give the settings to draw_case instead"
+            )
         if self.recharge and self.batteries != "drained":
             raise InputError("recharge applies only to drained batteries")
 
@@ -70,3 +75,16 @@ class Dynamics(BatterySettings):
 
     def _scaled(self, scale: float, battery: float) -> float:
         return scale * self.valuation_at(battery)
+
+
+def _is_as_drawn(case: Case) -> bool:
+    assert case.cell is not None
+    market, drawn = case.full_market, case.cell.market(case.full_market.scenario)
+    if market.radio is None or drawn.radio is None:
+        return False
+    terms = ("revenue_per_mbps", "interference_limit", "max_power_w", "max_bid")
+    pairs = [(getattr(market, name), getattr(drawn, name)) for name in terms]
+    pairs.append((market.processing_power_w, drawn.processing_power_w))
+    pairs.append((market.radio.sinr_per_watt, drawn.radio.sinr_per_watt))
+    pairs += [(getattr(market.radio, n), getattr(drawn.radio, n)) for n in ("scheme", "power_w")]
+    return all(np.array_equal(first, second) for first, second in pairs)

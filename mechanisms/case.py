@@ -1,6 +1,7 @@
 """A market together with the relays' secrets, which no mechanism sees."""
 
-from dataclasses import dataclass, replace
+import warnings
+from dataclasses import InitVar, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,8 +9,8 @@ import numpy as np
 
 from mechanisms.market import MAX_BID, Market
 from mechanisms.radio.cell import Cell
-from mechanisms.support.arrays import Bools, Floats, checked
-from mechanisms.support.errors import InputError
+from mechanisms.support.arrays import Bools, Floats, check_fields, checked
+from mechanisms.support.errors import InputError, InputWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,27 @@ class Case:
     destination_names: tuple[str, ...] | None = None
     #: The simulated cell behind the market, if there is one.
     cell: Cell | None = None
+    # `dataclasses.replace` passes this on: the valuations, batteries and bids that it began with.
+    _before: InitVar[tuple[Floats, Floats, Floats] | None] = None
+
+    def __post_init__(self, _before: tuple[Floats, Floats, Floats] | None) -> None:
+        if _before is not None:
+            self._check_replaced(*_before)
+        vars(self)["_before"] = self.valuations, self.batteries, self.bids
+
+    def _check_replaced(self, valuations: Floats, batteries: Floats, bids: Floats) -> None:
+        """Copy what was replaced, and warn of what followed from it and now does not."""
+        stale = None
+        if self.valuations is not valuations and self.bids is bids is valuations:
+            stale = "bids"
+        if self.batteries is not batteries and self.valuations is valuations:
+            stale = "valuations"
+        if stale:
+            message = f"this Case keeps its old {stale}. To have them follow, build it with Case.of"
+            warnings.warn(message, InputWarning, stacklevel=4)
+        for name, old in (("valuations", valuations), ("batteries", batteries), ("bids", bids)):
+            if getattr(self, name) is not old:
+                check_fields(self, **{name: (self.full_market.relays,)})  # type: ignore[arg-type]
 
     @classmethod
     def of(
@@ -44,6 +66,8 @@ class Case:
         Valuations default to 1 / battery, batteries to min(1, 1 / valuation), and bids to the
         valuations.
         """
+        for name, values in (("valuations", valuations), ("batteries", batteries), ("bids", bids)):
+            _check_order(name, values, relay_names)
         valuations, batteries = secrets(market.relays, valuations, batteries)
         valuations = market.check_bids(valuations, "valuations")
         if bids is None:
@@ -101,6 +125,16 @@ def secrets(relays: int, valuations: Any, batteries: Any) -> tuple[Floats, Float
 
 def default_max_bid(valuations: Floats) -> float:
     return max(MAX_BID, 2 * float(valuations.max()))
+
+
+def _check_order(field: str, values: Any, relay_names: Any) -> None:
+    """A pandas Series is read by position, so its index must not tell another story."""
+    if hasattr(values, "iloc") and relay_names is not None:
+        index, names = list(map(str, values.index)), list(map(str, relay_names))
+        if index != names and sorted(index) == sorted(names) and values.index.dtype.kind != "i":
+            raise InputError(
+                f"{field}: its index lists the relays in another order than relay_names"
+            )
 
 
 def _names(field: str, names: Any, count: int) -> tuple[str, ...] | None:

@@ -100,7 +100,7 @@ class Outputs:
                 warnings.warn(message, InputWarning, stacklevel=2)
         if earlier:
             message = (
-                f"an earlier release did not record what it wrote in {self.folder}, so the files "
+                f"{self.folder} had no {_LIST}, as after an earlier release, so the files "
                 f"that are replaced now ({len(earlier)}) are kept, as {earlier[0]} is"
             )
             warnings.warn(message, InputWarning, stacklevel=2)

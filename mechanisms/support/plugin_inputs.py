@@ -25,6 +25,12 @@ UNHASHABLE = "unhashable"
 _OTHER_INPUTS = {"os.system", "socket.connect", "sqlite3.connect", "subprocess.Popen"}
 #: These open files through Python. Any other package might do so in compiled code, unseen.
 _PLAIN_PACKAGES = {*sys.stdlib_module_names, *OUR_PACKAGES, "networkx", "numpy", "scipy"}
+_VARIABLE = re.compile(rb"""\b(?:environ\[|environ\.get\(|getenv\()["'](\w+)["']""")
+#: What learns of the outside without an opening, or opens files off the plug-in's stack.
+_UNSEEN = re.compile(
+    rb"\b(environ|getenv|argv|mmread|listdir|scandir|iterdir|r?glob|getsize|getmtime|st_size"
+    rb"|st_mtime|Thread|\w+PoolExecutor|to_thread|multiprocessing)\b"
+)
 
 #: Hashes by path. A name that starts with $ is that of an environment variable.
 inputs: dict[str, str] = {}
@@ -113,9 +119,10 @@ def _note(path: str) -> None:
 def _note_what_source_names(path: Path) -> None:
     """The inputs that come with no opening: the environment, and modules that are loaded."""
     source = path.read_bytes()
-    if re.search(rb"environ|getenv", source):
-        for name in re.findall(rb"""["'](\w+)["']""", source):
-            inputs[f"${name.decode()}"] = present_hash(f"${name.decode()}")
+    for name in _VARIABLE.findall(source):
+        inputs[f"${name.decode()}"] = present_hash(f"${name.decode()}")
+    if unseen := _UNSEEN.search(_VARIABLE.sub(b"", source)):
+        inputs[f"{path.name} uses {unseen[0].decode()}"] = UNHASHABLE
     for name in _imported_names(ast.parse(source)):
         if name not in _PLAIN_PACKAGES and not _is_read_afresh(name):
             inputs[f"import {name}"] = UNHASHABLE

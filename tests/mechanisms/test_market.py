@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from agents import draw_case
+from agents import RelayModel, draw_case
 from mechanisms import Case, InputError, Links, Market, get_mechanism
+from mechanisms.support.errors import InputWarning
 
 ONES = np.ones((2, 2))
 
@@ -58,3 +59,22 @@ def test_no_questions_get_no_answers(name, relays, bids):
     case = draw_case("constant-power", relays=3)
     payoffs = get_mechanism(name).what_if(case.market, case.bids).payoffs(relays, bids)
     assert [column.shape for column in payoffs] == [(0,)] * 3
+
+
+def test_replacing_a_part_of_a_case_warns_of_what_does_not_follow():
+    case, live = draw_case("constant-power", relays=2), np.array([5.0, 8.0])
+    with pytest.warns(InputWarning, match="keeps its old bids"):
+        changed = replace(case, valuations=live)
+    live[0] = 6
+    assert changed.valuations.tolist() == [5, 8]
+    with pytest.warns(InputWarning, match="keeps its old valuations"):
+        replace(case, batteries=[1, 1])
+    richer = replace(case, full_market=replace(case.market, revenue_per_mbps=100))
+    with pytest.raises(InputError, match="would undo your change"):
+        RelayModel(richer, channels="refaded")
+
+
+def test_a_series_in_another_order_than_the_names_is_refused():
+    market = Market("constant-power", 1, Links(ONES, ONES, ONES))
+    with pytest.raises(InputError, match="valuations: its index lists the relays in another order"):
+        Case.of(market, pd.Series({"b": 3.0, "a": 2.0}), relay_names=["a", "b"])

@@ -166,6 +166,28 @@ def test_an_edit_that_changes_one_cell_is_noticed_and_nothing_else_is_computed_a
     assert paid(flat) == [0.5]
 
 
+@pytest.mark.parametrize(
+    ("top", "pay"),
+    [
+        ("import os", "os.path.getsize('pay.txt')"),
+        ("import os", "len(os.environ['P' + 'AY'])"),
+        (
+            "import pathlib; from concurrent.futures import ThreadPoolExecutor as Pool",
+            "len(Pool().submit(pathlib.Path('pay.txt').read_text).result())",
+        ),
+    ],
+)
+def test_an_input_that_cannot_be_hashed_has_all_cells_checked(top, pay, monkeypatch):
+    flat = paying_in_the_last_cell(top, pay)
+    Path("pay.txt").write_text("x")
+    monkeypatch.setenv("PAY", "x")
+    assert paid(flat, out="out") == paid(flat, out="out") == [0.25]
+    Path("pay.txt").write_text("xx")
+    monkeypatch.setenv("PAY", "xx")
+    with pytest.raises(InputError, match="no longer gives"):
+        paid(flat, out="out")
+
+
 def test_an_edit_that_changes_no_result_is_accepted():
     Path("h.py").write_text("PAY = 1")
     flat = paying_in_the_last_cell("import h", "h.PAY")
