@@ -17,6 +17,7 @@ BENCHMARKS = {
     "tables": growth.tables,
     "bugs": detection.bugs,
     "false-alarms": detection.false_alarms,
+    "edges": detection.edge_time,
     "wrapped": detection.wrapped_built_ins,
     "memory": memory.growth,
     "largest": memory.largest_market,

@@ -1,14 +1,18 @@
 """What the default audit finds in users' mechanisms, and how many clearings that takes."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks import Measure
-from benchmarks.designs import BUGS, TRUTHFUL, wrapped
+from benchmarks import Call, Measure, ratio
+from benchmarks.brute_force import find_flaw
+from benchmarks.designs import BUGS, TRUTHFUL, Design, wrapped
+from benchmarks.variants import VARIANTS
 from experiments import audit
+from experiments.base.records import Row
 from experiments.kinds.audit.experiment import Audit
 from mechanisms import get_mechanism
 from mechanisms.market import FIXED_POWER_SCENARIOS
@@ -18,8 +22,34 @@ from mechanisms.validity import valid_outcome
 def _flagged(**settings: Any) -> tuple[np.ndarray, np.ndarray]:
     """For each cell: whether a relay gains at its own valuation, and whether one would at any."""
     experiment = Audit(**settings)
-    records = [record for n in range(experiment.units) for record in experiment.compute(n)]
+    trials = (trial for n in range(experiment.units) for trial in experiment.trials(n))
+    records = [experiment.audit_trial(trial, coalitions=False) for trial in trials]
     return np.array([r.liars > 0 for r in records]), np.array([r.any_valuation for r in records])
+
+
+class _Audited(NamedTuple):
+    line: Row
+    clearings: int
+
+
+def _audited(design: Design, **settings: Any) -> _Audited:
+    calls = 0
+
+    def counted(*arguments: Any) -> Any:
+        nonlocal calls
+        calls += 1
+        return valid_outcome(*arguments)
+
+    with patch("mechanisms.mechanism.valid_outcome", counted):
+        (line,) = audit(
+            mechanism=design.mechanism, scenario=design.scenario, jobs=1, **settings
+        ).lines
+    return _Audited(line, calls)
+
+
+@cache
+def _is_flawed(design: Design) -> bool:
+    return find_flaw(design) is not None
 
 
 def bugs() -> Iterator[Measure]:
@@ -27,21 +57,43 @@ def bugs() -> Iterator[Measure]:
         own, at_any = _flagged(mechanism=mechanism, scenario=scenario)
         what = f"{name}: cells of 100 with a lie ({own.sum()} at the drawn valuations)"
         yield Measure(what, at_any.sum(), at_least=1)
+    yield from variants()
+
+
+def variants() -> Iterator[Measure]:
+    """A market does not depend on `markets`, so what fails on one cell fails the default audit."""
+    flawed = list(filter(_is_flawed, VARIANTS))
+    caught = in_edges = 0
+    for design in flawed:
+        line = _audited(design, markets=1).line
+        in_edges += line["edge_failures"] > 0
+        caught += not (line["passes"] and _audited(design).line["passes"])
+        yield Measure(f"{design.name}: edge markets of 600 that fail", line["edge_failures"])
+    yield Measure(f"Of {len(flawed)} flawed variants, caught by edge markets", in_edges)
+    yield Measure(f"Of {len(flawed)} flawed variants, caught", caught, at_least=len(flawed))
 
 
 def false_alarms() -> Iterator[Measure]:
-    for name, mechanism, scenario in TRUTHFUL:
-        calls = 0
+    for design in TRUTHFUL:
+        line, clearings = _audited(design)
+        in_cells = _audited(design, edge_markets=0).clearings
+        failures = (
+            line["any_valuation_markets"] + line["any_valuation_losses"] + line["edge_failures"]
+        )
+        yield Measure(f"{design.name}: markets that fail", failures, at_most=0)
+        limit = None if line["randomised"] else 70_000
+        yield Measure(f"{design.name}: clearings in cells", in_cells, at_most=limit)
+        yield Measure(f"{design.name}: in edge markets", clearings - in_cells, at_most=15_000)
+    truthful = [design for design in VARIANTS if not _is_flawed(design)]
+    alarms = sum(not _audited(design).line["passes"] for design in truthful)
+    yield Measure(f"Of {len(truthful)} truthful variants, those that fail", alarms, at_most=0)
 
-        def counted(*arguments: Any) -> Any:
-            nonlocal calls
-            calls += 1
-            return valid_outcome(*arguments)
 
-        with patch("mechanisms.mechanism.valid_outcome", counted):
-            (line,) = audit(mechanism=mechanism, scenario=scenario, jobs=1).lines
-        yield Measure(f"{name}: cells of 100 with a lie", line["any_valuation_markets"], at_most=0)
-        yield Measure(f"{name}: clearings", calls, at_most=None if line["randomised"] else 70_000)
+def edge_time() -> Iterator[Measure]:
+    def run(edge_markets: int | None) -> Call:
+        return partial(audit, edge_markets=edge_markets, jobs=1)
+
+    yield Measure("The default audit, against its cells alone", ratio(run(None), run(0), 3), 1.2)
 
 
 def wrapped_built_ins() -> Iterator[Measure]:

@@ -12,7 +12,7 @@ from mechanisms.market import SCENARIOS, Market, Outcome
 from mechanisms.quotes import Consequences, Payoffs, Quotes, Takings, change_in_takings
 from mechanisms.resolution import Unresolved, swamped
 from mechanisms.support.arrays import Bools, Floats, Ints, first_outside, read_only
-from mechanisms.support.errors import PLUGIN_FAULTS, InputError, NotDefined, blame
+from mechanisms.support.errors import PLUGIN_FAULTS, InputError, NotDefined, PluginError, blame
 from mechanisms.validity import valid_outcome
 
 # How a user's mechanism computes is not known. Its payments are trusted to this share of
@@ -89,8 +89,10 @@ class WhatIf:
         try:
             return valid_outcome(self.market, self.call(**rng))
         except PLUGIN_FAULTS as error:
-            name = type(self.mechanism).__name__
-            raise blame(f"mechanism {name}", error, _listed(self.bids)) from error
+            failure = blame(f"mechanism {type(self.mechanism).__name__}", error, _listed(self.bids))
+            if isinstance(failure, PluginError):
+                failure.bids = self.bids.tolist()
+            raise failure from error
 
     def call(self, **rng: Any) -> object:
         return self.mechanism.clear(self.market, self.bids.copy(), **rng)

@@ -17,6 +17,8 @@ from mechanisms.support.plugins import Plugin
 from mechanisms.support.schema import Schema
 
 Sink = Callable[[Iterable[Iterable[Any]]], None]  # takes rows for a CSV file
+#: Extra units are numbered from here, so that raising `markets` does not move them.
+FIRST_EXTRA = 100_000_000
 
 
 class Gate(NamedTuple):
@@ -34,6 +36,8 @@ class Experiment(CaseSettings):
     #: A second spelling of a setting on the command line.
     other_flags: ClassVar[dict[str, str]] = {}
     gate: ClassVar[Gate | None] = None
+    #: The settings that may be raised for a results folder, since they only add units.
+    raisable: ClassVar[tuple[str, ...]] = ("markets",)
 
     seed: int = Field(0, ge=0, description="Cell n depends only on this seed and on n.")
 
@@ -41,6 +45,14 @@ class Experiment(CaseSettings):
     @abstractmethod
     def units(self) -> int:
         """How many independent pieces of work there are."""
+
+    @property
+    def extra_units(self) -> range:
+        """The indexes of any work that is counted apart, and has no rows in cells.csv."""
+        return range(0)
+
+    def record_type(self, index: int) -> type[Record]:
+        return self.record
 
     @abstractmethod
     def compute(self, index: int, sink: Sink | None = None) -> Iterable[Record]:

@@ -4,18 +4,29 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
 from experiments.base.records import Row
 from experiments.incentives.counterexample import Counterexample, Lie, counterexample
+from mechanisms.case import Case
+from mechanisms.support.plugins import Plugin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LABELS = ("market", "scenario", "mechanism", "cell", "strategy", "rivals")
 _LISTS = ("relays", "bids")
+
+
+class Crash(NamedTuple):
+    """A market on which a mechanism raised, or gave an invalid outcome, at the case's bids."""
+
+    labels: dict[str, str]
+    mechanism: Plugin
+    case: Case
+    message: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,10 +39,12 @@ class Result:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     #: The settings that a study swept. Each is a column of every table.
     swept: tuple[str, ...] = ()
-    #: The worst lie that was found for each manipulable line, with its market.
+    #: The worst lie, or else loss, that was found for each line that failed, with its market.
     lies: list[Lie] = field(default_factory=list)
     #: What draws its figures. The runner sets it.
     draw: "Callable[[Result], dict[str, Figure]] | None" = None
+    #: For each auction that raised on an edge market, the smallest such market.
+    crashes: list[Crash] = field(default_factory=list)
 
     @classmethod
     def of(cls, command: str, lines: list[Row], **details: Iterable[Row]) -> "Result":
@@ -47,11 +60,11 @@ class Result:
 
     @cached_property
     def counterexamples(self) -> list[Counterexample]:
-        """The worst lie of each manipulable auction, shrunk to a small market."""
+        """The worst lie, or else loss, of each auction that failed, shrunk to a small market."""
         worst: dict[tuple[str, ...], Lie] = {}
         for lie in self.lies:
             auction = tuple(lie.labels.values())
-            if auction not in worst or lie.gain > worst[auction].gain:
+            if auction not in worst or _weight(lie) > _weight(worst[auction]):
                 worst[auction] = lie
         return [counterexample(lie) for lie in worst.values()]
 
@@ -69,6 +82,10 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self.table.to_html(index=False)
+
+
+def _weight(lie: Lie) -> tuple[bool, float]:
+    return lie.bid is not None, lie.gain
 
 
 def frame(rows: Iterable[Row]) -> pd.DataFrame:

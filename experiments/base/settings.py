@@ -9,13 +9,14 @@ from pydantic import Field, PlainValidator
 from agents.battery import CaseSettings
 from agents.lineup import mix_of
 from agents.strategies import STRATEGIES
+from experiments.base.experiment import FIRST_EXTRA
 from mechanisms.auctions import MECHANISMS
 from mechanisms.market import SCENARIOS
 from mechanisms.support.errors import choose
 from mechanisms.support.labels import told_apart
 from mechanisms.support.plugins import Plugin
 
-MAX_MARKETS = 100_000_000
+MAX_MARKETS = FIRST_EXTRA
 _LEADING = ("scenario", "mechanism", "strategy")
 _MAIN_CELL_SETTINGS = ("scheme", "relays", "destinations")
 

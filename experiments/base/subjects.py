@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 
 from agents.battery import CaseSettings
 from agents.streams import Seed, draw_of
-from experiments.base.experiment import Experiment
+from experiments.base.experiment import FIRST_EXTRA, Experiment
 from experiments.base.records import AuctionKey, Row, auction_labels
 from experiments.base.settings import Markets, Mechanisms, Scenarios, several
 from mechanisms.auctions import MECHANISMS, Auction
@@ -85,10 +85,13 @@ class Trial:
             sentence = error.cause.sentence(self.case.relay_name, self.case.destination_name)
             raise InputError(f"{self.market_name}, {self.mechanism.label}: {sentence}") from None
         except PluginError as error:
-            raise PluginError(f"{error}, in {self.market_name}") from error.__cause__
+            error.args = (f"{error}, in {self.market_name}",)
+            raise
 
     @property
     def market_name(self) -> str:
+        if self.index >= FIRST_EXTRA:
+            return f"{self.labels['scenario']} edge market {self.index - FIRST_EXTRA}"
         return self.labels.get("market", f"{self.labels['scenario']} cell {self.index}")
 
 

@@ -5,6 +5,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -22,6 +23,7 @@ from experiments.cli.options import flag, options
 from experiments.cli.stdout import discard_stdout, prints_to_stderr
 from experiments.dashboard.launch import launch
 from experiments.kinds import KINDS
+from experiments.output.exhibit import Exhibit
 from experiments.output.sections import Section
 from experiments.output.terminal import printable, show
 from experiments.running import RESUME
@@ -121,13 +123,18 @@ def _print_result(result: Result, form: _Form) -> None:
     show(sorted(sections, key=lambda part: part.details), form.details)
     if not form.details and any(part.details for part in sections):
         print("--details prints more tables.")
-    if out is None:
-        return
-    show(
-        Section(exhibit.title, notes=[exhibit.explanation], command=exhibit.replay(Path(out)))
-        for exhibit in kind.exhibits(result)
-    )
-    print(printable(f"Report: {Path(out, 'report.html')}"))
+    in_full = form.details or len(result.table) == 1
+    if in_full or out is not None:
+        with prints_to_stderr():  # shrinking a market runs the user's code
+            exhibits = kind.exhibits(result)
+        show(_exhibit_section(exhibit, in_full, out) for exhibit in exhibits)
+    if out is not None:
+        print(printable(f"Report: {Path(out, 'report.html')}"))
+
+
+def _exhibit_section(exhibit: Exhibit, in_full: bool, out: str | None) -> Section:
+    part = exhibit.section() if in_full else Section(exhibit.title, notes=[exhibit.explanation])
+    return part if out is None else replace(part, command=exhibit.replay(Path(out)))
 
 
 def _with_exit_status(function: Callable[..., None]) -> Callable[..., None]:

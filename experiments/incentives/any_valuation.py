@@ -2,14 +2,34 @@
 
 A mechanism never sees a valuation. So any two bids a and b that were tried are a test: a relay that
 values a watt at a gains [p(b) − a·e(b)] − [p(a) − a·e(a)] by bidding b.
+Any one bid a also tests individual rationality: such a relay makes a loss if p(a) < a·e(a).
 """
 
-from experiments.incentives.tolerance import COST_ROUNDING
+from typing import NamedTuple
+
+from experiments.incentives.tolerance import COST_ROUNDING, tolerance
 from experiments.incentives.tried import Temptation, Tried, beside, is_more_than_a_tie, utility_at
 from mechanisms.mechanism import WhatIf
 from mechanisms.support.compiling import compiled
 
 _ALL_PAIRS_UP_TO = 512  # bids of one relay; beyond that, each meets its neighbours and a sample
+
+
+class Loss(NamedTuple):
+    """A relay with this valuation loses this amount by bidding it."""
+
+    relay: int
+    valuation: float
+    amount: float
+
+
+def largest_loss(tried: Tried) -> Loss | None:
+    loss = -tried.quotes.utility(tried.bids)
+    (real,) = (loss > tolerance(tried.quotes, tried.bids)).nonzero()
+    if not len(real):
+        return None
+    n = real[loss[real].argmax()]
+    return Loss(tried.relays.item(n), tried.bids.item(n), loss.item(n))
 
 
 def best_temptation(auction: WhatIf, tried: Tried, from_menus: bool) -> Temptation | None:

@@ -32,6 +32,8 @@ class Evidence(NamedTuple):
     searched: Bools
     #: Whether some relay would spend energy at some bid. If not, its valuation never matters.
     has_winner: bool
+    #: With fixed powers: for each bid from the menus, the last one of its stretch.
+    last_bids: Floats | None
 
 
 class BestLies(NamedTuple):
@@ -83,10 +85,11 @@ def try_bids(auction: WhatIf, valuations: Floats, relays: Ints, effort: Effort) 
     if isinstance(auction, Repriced):
         unpaid = try_bids(auction.base, valuations, relays, effort)
         return unpaid._replace(
-            from_menus=_where_energy_rises(auction, unpaid.from_menus),
-            blind=_where_energy_rises(auction, unpaid.blind),
+            from_menus=where_energy_rises(auction, unpaid.from_menus),
+            blind=where_energy_rises(auction, unpaid.blind),
+            last_bids=None,
         )
-    owners, bids, beyond = candidates(auction, relays, valuations)
+    owners, bids, beyond, last_bids = candidates(auction, relays, valuations)
     from_menus = Tried.at(auction, owners, bids) if len(owners) else None
     searched = np.zeros(len(valuations), dtype=bool)
     searched[beyond] = True
@@ -98,10 +101,11 @@ def try_bids(auction: WhatIf, valuations: Floats, relays: Ints, effort: Effort) 
         blind = search(auction, beyond, valuations, BUDGET)
     else:
         blind = probe(auction, beyond, effort())
-    return Evidence(from_menus, blind, searched, _has_winner(from_menus) or _has_winner(blind))
+    tested = has_winner(from_menus) or has_winner(blind)
+    return Evidence(from_menus, blind, searched, tested, last_bids)
 
 
-def _has_winner(tried: Tried | None) -> bool:
+def has_winner(tried: Tried | None) -> bool:
     """A bid of 0 ties all of a relay's links, so what it gets does not count."""
     return tried is not None and bool(np.count_nonzero(tried.quotes.energy_w * tried.bids))
 
@@ -139,14 +143,18 @@ def confirm(auction: WhatIf, lie: Temptation, truthful_utility: float) -> None:
         )
 
 
-def _where_energy_rises(auction: Repriced, tried: Tried | None) -> Tried | None:
+def where_energy_rises(auction: Repriced, tried: Tried | None) -> Tried | None:
     """Under Myerson's payments only such a relay can gain, so only its bids are priced."""
     if tried is None:
         return None
-    rises = np.zeros(auction.market.relays, dtype=bool)
-    _mark_rises(tried, rises)
-    kept = rises[tried.relays]
+    kept = energy_rises(tried, auction.market.relays)[tried.relays]
     return Tried.at(auction, tried.relays[kept], tried.bids[kept]) if kept.any() else None
+
+
+def energy_rises(tried: Tried, relays: int) -> Bools:
+    rises = np.zeros(relays, dtype=bool)
+    _mark_rises(tried, rises)
+    return rises
 
 
 def _set_ties_apart(

@@ -26,17 +26,22 @@ _CURVE_POINTS, _AVERAGED_POINTS = 300, 15
 
 @dataclass(frozen=True)
 class Lie:
-    """A lie as the audit found it. The case's bids are the rivals'."""
+    """A lie as the audit found it. The case's bids are the rivals'.
+
+    Without a `bid`, the truthful relay makes a loss, and `gain` is what staying away would save.
+    """
 
     labels: dict[str, str]
     mechanism: Plugin
     case: Case
     relay: int
-    bid: float
+    bid: float | None
     gain: float
     #: For a randomised mechanism: the auction under each draw, and how many confirmed the lie.
     draws: Draws | None = None
     draw_count: int = 0
+    #: The same kind of flaw in a tiny market, in case this one does not shrink that far.
+    in_edge_market: "Lie | None" = None
 
     def auction(self) -> WhatIf:
         if self.draws is not None:
@@ -45,6 +50,7 @@ class Lie:
 
     def flaw(self) -> Flaw:
         """Means over draws are too noisy to close in on."""
+        assert self.bid is not None
         valuation = self.case.valuations[self.relay]
         return diagnose(
             self.auction(), self.relay, valuation, self.bid, close_in=self.draws is None
@@ -52,7 +58,7 @@ class Lie:
 
     def rounded(self) -> "Lie":
         """With a round valuation and bid, for a lie whose valuation was ours to choose."""
-        if self.draws is not None:
+        if self.draws is not None or self.bid is None:
             return self
         valuations = self.case.valuations.copy()
         found = Temptation(self.relay, valuations.item(self.relay), self.bid, self.gain)
@@ -88,14 +94,56 @@ class Counterexample:
     exact_gain: Fraction | None
     explanation: str
     curve: Curve
-    #: energy-rises, payment-moves or wrong-price.
+    #: energy-rises, payment-moves or wrong-price; or loss, where the bids are all truthful.
     flaw: str
     mechanism: Plugin
 
 
 def counterexample(lie: Lie) -> Counterexample:
-    if lie.draws is not None:
-        return _on_average(lie)
+    if lie.bid is None:
+        found = _of_a_loss(lie)
+    else:
+        found = _of_a_lie(lie) if lie.draws is None else _on_average(lie, lie.bid)
+    other = lie.in_edge_market
+    if other is not None and other.case.market.linked.size < found.case.market.linked.size:
+        return counterexample(other)
+    return found
+
+
+def _of_a_loss(lie: Lie) -> Counterexample:
+    if lie.draws is None:
+        case, relay = shrink(lie.mechanism.value, lie.case, lie.relay, None)
+        auction = lie.mechanism.value.what_if(case.market, case.valuations)
+        fate, points = f"it {_fate(case, relay, auction.outcome)}", _CURVE_POINTS
+    else:
+        case, relay, auction = _with_rivals_truthful(lie, None), lie.relay, lie.auction()
+        fate = f"it earns {-lie.gain:.4g} on average, over {lie.draw_count:,} fresh draws"
+        points = _AVERAGED_POINTS
+    valuation = case.valuations[relay]
+    curve = _curve_through(auction, relay, valuation, valuation, points)
+    return Counterexample(
+        labels=lie.labels,
+        case=case,
+        relay=relay,
+        gain=float(-curve.truth.utility),
+        exact_gain=None,
+        explanation=f"Relay {case.relay_name(relay)} values a watt at {valuation:.10g}. Bidding "
+        f"that, {fate}. It would be better off staying away, which earns 0.",
+        curve=curve,
+        flaw="loss",
+        mechanism=lie.mechanism,
+    )
+
+
+def _with_rivals_truthful(lie: Lie, bid: float | None) -> Case:
+    case, is_liar = lie.case, np.arange(lie.case.market.relays) == lie.relay
+    valuations = np.where(is_liar, case.valuations, case.bids)
+    bids = valuations if bid is None else np.where(is_liar, bid, case.bids)
+    names = {"relay_names": case.relay_names, "destination_names": case.destination_names}
+    return Case.of(case.market, valuations, bids=bids, **names)
+
+
+def _of_a_lie(lie: Lie) -> Counterexample:
     case, relay = shrink(lie.mechanism.value, lie.case, lie.relay, lie.bid)
     market, bid, valuation = case.market, case.bids[relay], case.valuations[relay]
     auction = lie.mechanism.value.what_if(market, case.valuations)
@@ -148,25 +196,21 @@ def _utility_if_any(auction: WhatIf, relay: int, valuation: float, bid: float) -
     return np.nan
 
 
-def _on_average(lie: Lie) -> Counterexample:
+def _on_average(lie: Lie, bid: float) -> Counterexample:
     """The whole market: each step of shrinking would need its own test on fresh draws."""
     case, relay, valuation = lie.case, lie.relay, lie.case.valuations[lie.relay]
-    curve = _curve_through(lie.auction(), relay, valuation, lie.bid, _AVERAGED_POINTS)
+    curve = _curve_through(lie.auction(), relay, valuation, bid, _AVERAGED_POINTS)
     gain, flaw = float(curve.best.utility - curve.truth.utility), lie.flaw()
     honest = curve.truth.utility if abs(curve.truth.utility) > 1e-12 * gain else 0
-    bids = case.bids.copy()
-    bids[relay] = lie.bid
-    valuations = np.where(np.arange(len(bids)) == relay, valuation, bids)
-    names = {"relay_names": case.relay_names, "destination_names": case.destination_names}
     return Counterexample(
         labels=lie.labels,
-        case=Case.of(case.market, valuations, bids=bids, **names),
+        case=_with_rivals_truthful(lie, bid),
         relay=relay,
         gain=gain,
         exact_gain=None,
         explanation=f"Relay {case.relay_name(relay)} values a watt at {valuation:.10g}. Over "
         f"{lie.draw_count:,} fresh draws, bidding that earns {honest:.4g} on average, "
-        f"and bidding {lie.bid:.10g} earns {curve.best.utility:.4g}. The lie gains {gain:.4g}. "
+        f"and bidding {bid:.10g} earns {curve.best.utility:.4g}. The lie gains {gain:.4g}. "
         f"{flaw.sentence()} A replay shows a single draw.",
         curve=curve,
         flaw=flaw.kind,

@@ -22,6 +22,8 @@ class Candidates(NamedTuple):
     bids: Floats
     #: The relays whose best bid might not be among them.
     beyond: Ints
+    #: With fixed powers: for each bid, the last one of its stretch.
+    last_bids: Floats | None = None
 
 
 def candidates(auction: WhatIf, relays: Ints, valuations: Floats) -> Candidates:
@@ -29,7 +31,9 @@ def candidates(auction: WhatIf, relays: Ints, valuations: Floats) -> Candidates:
         return Candidates(relays[:0], np.zeros(0), beyond=relays)
     if isinstance(auction.weigher, FixedPowers):
         stretches = _stretches(auction, relays)
-        return Candidates(stretches.relays, stretches.best_bid, beyond=stretches.blurred)
+        return Candidates(
+            stretches.relays, stretches.best_bid, stretches.blurred, stretches.last_bid
+        )
     beyond = _beyond_jumps(auction, relays)
     return Candidates(*_jumps(auction, relays[~beyond], valuations), beyond=relays[beyond])
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.incentives.any_valuation import best_pair, largest_gain
+from experiments.incentives.any_valuation import Loss, best_pair, largest_gain
 from experiments.incentives.best_lies import BestLies
 from experiments.incentives.findings import Findings
 from experiments.incentives.simplify import rounded_toward
@@ -26,7 +26,7 @@ from mechanisms.support.arrays import Floats, Ints
 
 FALSE_ALARMS = 0.001  # the most, in a run
 CHOOSING_DRAWS = 32
-_AUDITED_DRAWS = 16  # of a market that is audited in full
+_AUDITED_DRAWS = 16  # of a market that is audited in full, or in which nobody has won yet
 _SUSPECTS = 3  # relays of any other market
 _GRID = np.linspace(0, 1, 9)[1:]  # of max_bid
 _BATCH, _MOST_DRAWS = 100, 4000
@@ -39,7 +39,7 @@ class Expected(NamedTuple):
     findings: Findings
     #: Whether each single draw that was tried was truthful too.
     held_in_every_draw: bool
-    #: How many fresh draws confirmed the worst lie.
+    #: How many fresh draws confirmed the worst lie, or else the largest loss.
     draws: int
 
 
@@ -75,15 +75,15 @@ def examine_in_expectation(
 ) -> Expected:
     """`examine` audits a single draw. What it finds there says which relays and bids to try."""
     has_winner, hidden = False, np.zeros(len(valuations))
-    for number in range(_AUDITED_DRAWS if in_full else 1):
+    for number in range(_AUDITED_DRAWS):
         single = examine(draws(number))
         has_winner, hidden = has_winner or single.has_winner, np.maximum(hidden, single.lies.hidden)
-        held = single.worst(valuations) is None and not single.lies.makes_a_loss.any()
-        if not held:
+        held = single.worst(valuations) is None and single.loss is None
+        if not held or (has_winner and not in_full):
             break
     suspects = relays.tolist() if in_full else _suspects(single)
     lies, other, confirmed_by = BestLies.none(valuations, single.lies.searched), None, {}
-    lies.hidden[:] = hidden
+    lies.hidden[:], losses = hidden, []
     for relay in suspects:
         sample = _Sample(draws, relay, _bids_to_try(single, relay, valuations, draws(0)))
         has_winner = has_winner or bool(sample.mean.energy_w.any())
@@ -93,7 +93,13 @@ def examine_in_expectation(
         utilities = sample.mean.utility(valuations[relay])
         if abs(utilities[own]) > tolerance(sample.mean, valuations[relay])[own]:
             lies.truthful_utility[relay] = utilities[own]
-        lies.makes_a_loss[relay] = test(own, None) is not None
+        # One test of a loss: at the relay's own valuation if it shows one, or else at the worst.
+        losing = own if lies.truthful_utility[relay] < 0 else sample.least_rational()
+        if evidence := test(losing, None):
+            lies.makes_a_loss[relay] = losing == own
+            losses.append(
+                (Loss(relay, sample.bids.item(losing), evidence.mean_gain), evidence.draws)
+            )
         best = int(utilities.argmax())
         if evidence := test(own, best):
             lies.best_bid[relay], lies.gain[relay] = sample.bids[best], evidence.mean_gain
@@ -104,9 +110,10 @@ def examine_in_expectation(
                 valuation, bid = sample.bids[[truth, lie]].tolist()
                 other = Temptation(relay, valuation, bid, evidence.mean_gain)
                 confirmed_by[relay] = evidence.draws
-    findings = Findings(lies, has_winner, None if lies.gain.any() else other)
+    loss, loss_draws = max(losses, key=lambda found: found[0].amount, default=(None, 0))
+    findings = Findings(lies, has_winner, None if lies.gain.any() else other, loss)
     worst = findings.worst(valuations)
-    return Expected(findings, held, confirmed_by[worst.relay] if worst else 0)
+    return Expected(findings, held, confirmed_by[worst.relay] if worst else loss_draws)
 
 
 def _suspects(single: Findings) -> list[int]:
@@ -116,6 +123,8 @@ def _suspects(single: Findings) -> list[int]:
         suspects.append(single.other.relay)
     if lies.makes_a_loss.any():
         suspects.append(int(lies.truthful_utility.argmin()))
+    if single.loss is not None and not suspects:
+        suspects.append(single.loss.relay)
     return list(dict.fromkeys(suspects))
 
 
@@ -136,6 +145,10 @@ class _Sample:
         self.draws, self.relays, self.bids = draws, np.full(len(bids), relay), bids
         self.by_draw = [Tried.at(draws(n), self.relays, bids) for n in range(CHOOSING_DRAWS)]
         self.mean = _mean([tried.quotes for tried in self.by_draw])
+
+    def least_rational(self) -> int:
+        """The position of the valuation at which the truth earns the least."""
+        return int(self.mean.utility(self.bids).argmin())
 
     def test(self, truth: int, lie: int | None, level: float) -> _Evidence | None:
         """Whether fresh draws confirm that a bid, or else staying away, beats the truth."""

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.incentives.any_valuation import best_temptation
+from experiments.incentives.any_valuation import Loss, best_temptation, largest_loss
 from experiments.incentives.best_lies import BestLies, Effort, Evidence, confirm, try_bids, weigh
 from experiments.incentives.exact import stretch_ends
-from experiments.incentives.probe import probe
+from experiments.incentives.probe import THOROUGH, ProbeSize, probe
 from experiments.incentives.search import LEAST_BUDGET, search
 from experiments.incentives.tried import Temptation, Tried, merged, utility_at
 from mechanisms.clearing import Clearing
@@ -22,6 +22,8 @@ class Findings(NamedTuple):
     has_winner: bool
     #: A lie at some other valuation. It is looked for only if no relay gains at its own.
     other: Temptation | None = None
+    #: The largest loss of a truthful relay, at any valuation.
+    loss: Loss | None = None
 
     def worst(self, valuations: Floats) -> Temptation | None:
         relay = int(self.lies.gain.argmax())
@@ -46,7 +48,7 @@ def examine(
     evidence = try_bids(auction, valuations, relays, effort)
     if evidence.from_menus is None and evidence.blind is None:
         if checks_myerson and isinstance(auction, Repriced):
-            evidence = evidence._replace(blind=_priced_winners(auction, relays, probes))
+            evidence = evidence._replace(blind=priced_winners(auction, relays, probes, THOROUGH))
         elif not in_full:
             return Findings(BestLies.none(valuations, evidence.searched), evidence.has_winner)
     findings = _findings_from(evidence, auction, valuations, relays, probes)
@@ -57,15 +59,30 @@ def examine(
         evidence = evidence._replace(blind=merged([evidence.blind, closer]))
         findings = _findings_from(evidence, auction, valuations, relays, probes)
     _confirm_findings(findings, auction, valuations, in_full)
-    return findings
+    return findings._replace(loss=_loss_in(evidence, auction, findings.lies, valuations))
 
 
-def _priced_winners(auction: Repriced, relays: Ints, probes: Stream) -> Tried | None:
+def _loss_in(
+    evidence: Evidence, auction: WhatIf, lies: BestLies, valuations: Floats
+) -> Loss | None:
+    samples = [evidence.from_menus, evidence.blind]
+    if evidence.last_bids is not None and evidence.from_menus is not None:
+        # Within a stretch a truthful relay earns the least at the right end.
+        won = evidence.from_menus.quotes.won
+        samples.append(Tried.at(auction, evidence.from_menus.relays[won], evidence.last_bids[won]))
+    losses = [largest_loss(tried) for tried in samples if tried is not None]
+    for relay in np.flatnonzero(lies.makes_a_loss).tolist():
+        losses.append(Loss(relay, valuations.item(relay), -lies.truthful_utility.item(relay)))
+    return max(filter(None, losses), key=lambda loss: loss.amount, default=None)
+
+
+def priced_winners(
+    auction: Repriced, relays: Ints, probes: Stream, size: ProbeSize
+) -> Tried | None:
     winners = relays[auction.base.standing.won[relays]]
     if not len(winners):
         return None
-    tried = probe(auction, winners, probes())
-    return tried.take(tried.bids > 0)  # a bid of 0 ties all of a relay's links
+    return probe(auction, winners, probes(), size._replace(tries_zero=False))
 
 
 def _findings_from(

@@ -6,6 +6,8 @@ a new outcome, or is a counterexample. This says nothing of a window between two
 some bids go to random places.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from experiments.incentives.tolerance import COST_ROUNDING
@@ -14,39 +16,55 @@ from mechanisms.mechanism import WhatIf
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.compiling import compiled
 
-_CROWD = 50  # a market with fewer relays gets as many bids as one with so many
-_STEPS = 9  # a relay, on average, for following the switch points
-_GAPS = 2  # a relay, at random places
 _MOST_STEPS = 40  # for any one relay
 
 
-def probe(auction: WhatIf, relays: Ints, rng: np.random.Generator) -> Tried:
-    """At most 14 bids a relay on average, and at most 700 in a small market."""
+class ProbeSize(NamedTuple):
+    """How many bids a relay gets, on average, besides the two ends of the range."""
+
+    #: For following the switch points.
+    steps: int
+    #: At random places.
+    gaps: int
+    #: A market with fewer relays gets as many bids as one with so many.
+    crowd: int
+    #: Whether winners also try exactly 0, to find a gain that rests on that tie.
+    tries_zero: bool
+
+
+#: At most 14 bids a relay on average, and at most 700 in a small market.
+THOROUGH = ProbeSize(steps=9, gaps=2, crowd=50, tries_zero=True)
+#: At most 7 bids a relay on average.
+LIGHT = ProbeSize(steps=4, gaps=1, crowd=1, tries_zero=False)
+
+
+def probe(
+    auction: WhatIf, relays: Ints, rng: np.random.Generator, size: ProbeSize = THOROUGH
+) -> Tried:
     max_bid, count = float(auction.market.max_bid), len(relays)
-    winners = relays[auction.standing.won[relays]]
     (above_zero,) = beside(auction, 0)
     parts = [
         Tried(relays, auction.bids[relays], auction.standing.take(relays)),
         Tried.at(auction, relays, np.full(count, above_zero)),
         Tried.at(auction, relays, np.full(count, max_bid)),
-        Tried.at(auction, winners, np.zeros(len(winners))),
     ]
-    allowance = _STEPS * max(count, _CROWD)
+    if size.tries_zero:
+        winners = relays[auction.standing.won[relays]]
+        parts.append(Tried.at(auction, winners, np.zeros(len(winners))))
+    allowance = size.steps * max(count, size.crowd)
     tried = _follow_switches(auction, merged(parts), allowance)
     allowance -= len(tried.bids) - sum(len(part.bids) for part in parts)
-    gaps = Tried.at(auction, *_in_the_gaps(tried, relays, max_bid, rng))
+    owners = relays.repeat(size.gaps * max(count, size.crowd) // count)
+    gaps = Tried.at(auction, owners, _in_the_gaps(tried, owners, max_bid, rng))
     return _follow_switches(auction, merged([tried, gaps]), allowance)
 
 
-def _in_the_gaps(
-    tried: Tried, relays: Ints, max_bid: float, rng: np.random.Generator
-) -> tuple[Ints, Floats]:
+def _in_the_gaps(tried: Tried, owners: Ints, max_bid: float, rng: np.random.Generator) -> Floats:
     """Half of them go where the relay wins, which is often a small part of the range."""
-    owners = relays.repeat(max(_GAPS, _GAPS * _CROWD // len(relays)))
-    winning_range = np.zeros(relays.max() + 1)
+    winning_range = np.zeros(owners.max() + 1)
     np.maximum.at(winning_range, tried.relays, tried.bids * tried.quotes.won)
     anywhere = (rng.random(len(owners)) < 0.5) | (winning_range[owners] == 0)
-    return owners, rng.random(len(owners)) * np.where(anywhere, max_bid, winning_range[owners])
+    return rng.random(len(owners)) * np.where(anywhere, max_bid, winning_range[owners])
 
 
 def _follow_switches(auction: WhatIf, tried: Tried, allowance: int) -> Tried:

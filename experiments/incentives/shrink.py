@@ -1,18 +1,19 @@
-"""Shrinking a market in which a lie pays to a small one with round numbers."""
+"""The steps that make a relay market small and round, and the test that its flaw is still there."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from experiments.incentives.best_lies import best_lies
 from experiments.incentives.flaws import diagnose
 from experiments.incentives.search import LEAST_BUDGET
+from experiments.incentives.shrinker import Shrinker
 from experiments.incentives.simplify import (
     ROUNDERS,
     drop_setting,
@@ -28,33 +29,51 @@ from experiments.incentives.tried import Temptation, beside, utility_at
 from mechanisms.case import Case
 from mechanisms.clearing import Clearing
 from mechanisms.files.json_market import from_document, to_document
+from mechanisms.market import Market
 from mechanisms.mechanism import Mechanism, WhatIf
+from mechanisms.rivalry import has_no_rival
 from mechanisms.support.arrays import Ints
 from mechanisms.support.errors import InputError
 
-_VISIBLE = 0.02  # of the payment: a gain is not allowed to shrink below this
+_VISIBLE = 0.02  # of the payment: a gain or a loss is not allowed to shrink below this
+_MOST_ROUNDED_LINKS = 200
 
 
-def shrink(mechanism: Mechanism, case: Case, relay: int, bid: float) -> tuple[Case, int]:
+class _Witness(NamedTuple):
+    """A case in which the rivals' valuations are their bids, with the relay that shows the flaw."""
+
+    case: Case
+    relay: int
+    #: The lie. For a loss, it is not used.
+    bid: float
+    #: A step must not bring these about, since another flaw could take over there.
+    may_be_indispensable: bool = True
+    may_be_silent: bool = True
+
+
+def shrink(mechanism: Mechanism, case: Case, relay: int, bid: float | None) -> tuple[Case, int]:
     """A small case whose bids hold the lie, and the liar's number in it.
 
     Each step is kept only if a lie still pays, through the same kind of flaw, and does not rest on
-    a tie. The rivals' valuations are set to their bids.
+    a tie. Without a `bid`, the flaw is that the truthful relay makes a loss.
     """
     valuations = case.bids.copy()
     valuations[relay] = case.valuations[relay]
     names = {"relay_names": case.relay_names, "destination_names": case.destination_names}
-    shrinker = _Shrinker(mechanism, Case.of(case.market, valuations, **names), relay, bid)
-    shrinker.drop_radio()
-    shrinker.remove_what_is_not_needed()
-    shrinker.round_numbers()
-    shrinker.remove_what_is_not_needed()
-    shrinker.round_numbers()
-    with suppress(InputError):
-        shrinker.lie_well()
-    bids = shrinker.case.valuations.copy()
-    bids[shrinker.relay] = shrinker.bid
-    return shrinker.case.with_bids(bids), shrinker.relay
+    first = _Witness(Case.of(case.market, valuations, **names), relay, bid or 0.0)
+    flaw = _Losing(mechanism, first) if bid is None else _Lying(mechanism, first)
+    shrinker = Shrinker(first, flaw.shown_by)
+    shrinker.take_first([first])
+    shrinker.take_first(_without_radio(shrinker.current))
+    for _ in range(2):
+        shrinker.repeat(partial(_smaller, mechanism))
+        _round_numbers(shrinker)
+    case, relay = shrinker.current.case, shrinker.current.relay
+    if isinstance(flaw, _Losing):
+        return case, relay
+    bids = case.valuations.copy()
+    bids[relay] = flaw.good_lie(shrinker.current)
+    return case.with_bids(bids), relay
 
 
 def round_lie(auction: WhatIf, lie: Temptation) -> Temptation:
@@ -70,128 +89,161 @@ def round_lie(auction: WhatIf, lie: Temptation) -> Temptation:
     return lie
 
 
-class _Shrinker:
-    def __init__(self, mechanism: Mechanism, case: Case, relay: int, bid: float) -> None:
-        self.mechanism, self.case, self.relay, self.bid = mechanism, case, relay, bid
-        auction = mechanism.what_if(case.market, case.valuations)
-        valuation = case.valuations[relay]
-        self.least_share = min(_VISIBLE, _gain_share(auction, relay, valuation, bid, False) / 2)
-        self.flaw = diagnose(auction, relay, valuation, bid).kind
-        self.may_be_indispensable = self.may_be_silent = True
-        self.accept(case, relay)
+class _Losing:
+    """The predicate for a truthful relay that makes a loss."""
 
-    def accept(self, case: Case, relay: int) -> bool:
-        """Move to this case if the relay has a lie in it, and make that lie round."""
-        with suppress(InputError):  # a user's mechanism may fail on it, or refuse it
-            return self._accept(case, relay)
-        return False
+    def __init__(self, mechanism: Mechanism, first: _Witness) -> None:
+        self._mechanism = mechanism
+        self._least_share = min(_VISIBLE, self._loss_share(first) / 2)
 
-    def drop_radio(self) -> None:
-        """A table of links is easier to read."""
-        market = self.case.market
-        if market.links is not None and market.radio is not None:
-            self.accept(replace(self.case, full_market=replace(market, radio=None)), self.relay)
+    def shown_by(self, witness: _Witness) -> _Witness | None:
+        alone = has_no_rival(witness.case.market, witness.relay)
+        if alone and not witness.may_be_indispensable:
+            return None
+        if self._loss_share(witness) <= self._least_share:
+            return None
+        return witness._replace(may_be_indispensable=alone)
 
-    def _accept(self, case: Case, relay: int) -> bool:
-        auction, bid = self.mechanism.what_if(case.market, case.valuations), self.bid
-        tries = round_lies(bid, case.valuations[relay])
-        if not self._pays(auction, relay, bid):
-            if not isinstance(auction, Clearing) and case is not self.case:
-                return False  # a fresh search at every step would take too long
-            lies = best_lies(auction, case.valuations, np.array([relay]), LEAST_BUDGET)
-            tries = (
-                round_lies(lies.best_bid[relay], case.valuations[relay]) if lies.gain[relay] else []
-            )
-        for bid in tries:
-            if self._pays(auction, relay, bid):
-                self.may_be_indispensable = _indispensable(auction, relay, bid)
-                self.may_be_silent = _silent(auction, relay, bid)
-                self.case, self.relay, self.bid = case, relay, bid
-                return True
-        return False
+    def _loss_share(self, witness: _Witness) -> float:
+        case, own = witness.case, np.array([witness.relay])
+        valuation = case.valuations[own]
+        honest = self._mechanism.what_if(case.market, case.valuations).quotes(own, valuation)
+        loss = -honest.utility(valuation)
+        if loss <= tolerance(honest, valuation):
+            return 0.0
+        return (loss / (abs(honest.payment) + valuation * honest.energy_w)).item()
 
-    def _pays(self, auction: WhatIf, relay: int, bid: float) -> bool:
+
+class _Lying:
+    """The predicate for a lie that pays through one kind of flaw."""
+
+    def __init__(self, mechanism: Mechanism, first: _Witness) -> None:
+        self._mechanism, self._first = mechanism, first
+        auction, relay, bid = self._auction(first), first.relay, first.bid
+        valuation = first.case.valuations[relay]
+        self._least_share = min(_VISIBLE, _gain_share(auction, relay, valuation, bid, False) / 2)
+        self._kind = diagnose(auction, relay, valuation, bid).kind
+
+    def shown_by(self, witness: _Witness) -> _Witness | None:
+        """With a round lie that pays in this case, if there is one."""
+        auction, relay, valuations = self._auction(witness), witness.relay, witness.case.valuations
+        best = witness.bid
+        if not self._pays(auction, witness, best):
+            if not isinstance(auction, Clearing) and witness is not self._first:
+                return None  # a fresh search at every step would take too long
+            lies = best_lies(auction, valuations, np.array([relay]), LEAST_BUDGET)
+            if not lies.gain[relay]:
+                return None
+            best = lies.best_bid[relay]
+        for bid in round_lies(best, valuations[relay]):
+            if self._pays(auction, witness, bid):
+                alone, silent = _indispensable(auction, relay, bid), _silent(auction, relay, bid)
+                return _Witness(witness.case, relay, bid, alone, silent)
+        return None
+
+    def good_lie(self, witness: _Witness) -> float:
+        """The roundest bid that gets most of the best gain."""
+        auction, relay, valuations = self._auction(witness), witness.relay, witness.case.valuations
+        with suppress(InputError):
+            lies = best_lies(auction, valuations, np.array([relay]))
+            enough = lies.truthful_utility[relay] + 0.8 * lies.gain[relay]
+            for bid in [witness.bid, *round_lies(lies.best_bid[relay], valuations[relay])]:
+                pays = self._pays(auction, witness, bid)
+                if pays and utility_at(auction, relay, valuations[relay], bid) >= enough:
+                    return bid
+        return witness.bid
+
+    def _auction(self, witness: _Witness) -> WhatIf:
+        return self._mechanism.what_if(witness.case.market, witness.case.valuations)
+
+    def _pays(self, auction: WhatIf, witness: _Witness, bid: float) -> bool:
+        relay = witness.relay
         max_bid, valuation = auction.market.max_bid, auction.bids[relay]
-        if bid > max_bid or _gain_share(auction, relay, valuation, bid) <= self.least_share:
+        if bid > max_bid or _gain_share(auction, relay, valuation, bid) <= self._least_share:
             return False
         if _indispensable(auction, relay, bid):
             # Its gain could be blamed on our reserve price rather than on the rule.
-            if not self.may_be_indispensable:
+            if not witness.may_be_indispensable:
                 return False
         elif bid == max_bid:  # a tie there cannot be nudged upward
             return False
-        if _silent(auction, relay, bid) and not self.may_be_silent:
+        if _silent(auction, relay, bid) and not witness.may_be_silent:
             return False
-        return diagnose(auction, relay, valuation, bid).kind == self.flaw
+        return diagnose(auction, relay, valuation, bid).kind == self._kind
 
-    def lie_well(self) -> None:
-        """Switch to the roundest bid that gets most of the best gain."""
-        valuations, relay = self.case.valuations, self.relay
-        auction = self.mechanism.what_if(self.case.market, valuations)
-        lies = best_lies(auction, valuations, np.array([relay]))
-        enough = lies.truthful_utility[relay] + 0.8 * lies.gain[relay]
-        for bid in [self.bid, *round_lies(lies.best_bid[relay], valuations[relay])]:
-            pays = self._pays(auction, relay, bid)
-            if pays and auction.payoffs(relay, bid).utility(valuations[relay]) >= enough:
-                self.bid = bid
-                return
 
-    def remove_what_is_not_needed(self) -> None:
-        while any(self._accept_subset(*part) for part in self._smaller()):
-            pass
+def _without_radio(witness: _Witness) -> Iterator[_Witness]:
+    """A table of links is easier to read."""
+    market = witness.case.market
+    if market.links is not None and market.radio is not None:
+        yield witness._replace(case=replace(witness.case, full_market=replace(market, radio=None)))
 
-    def _smaller(self) -> Iterator[tuple[Ints, Ints]]:
-        """Subsets to try, the boldest first. A destination may leave with its relay."""
-        market = self.case.market
-        relays, destinations = np.arange(market.relays), np.arange(market.destinations)
-        serves = self.mechanism.what_if(market, self.case.valuations).allocation.destination
-        rivals = np.delete(relays, self.relay)
-        parts = 1
-        while parts < 4 * max(market.relays, market.destinations):
-            for group in _split_into(destinations, parts):
-                kept = np.setdiff1d(destinations, group)
-                if len(kept):
-                    yield np.setdiff1d(relays, rivals[np.isin(serves[rivals], group)]), kept
-                    yield relays, kept
-            for group in _split_into(rivals[np.argsort(serves[rivals] >= 0, kind="stable")], parts):
-                yield np.setdiff1d(relays, group), destinations
-            parts *= 2
-        if market.destinations > 1 and market.relays * market.destinations <= 100:
-            for i in rivals:
-                for j in destinations:
-                    yield np.delete(relays, i), np.delete(destinations, j)
 
-    def _accept_subset(self, relays: Ints, destinations: Ints) -> bool:
-        old = self.case
+def _smaller(mechanism: Mechanism, witness: _Witness) -> Iterator[_Witness]:
+    old = witness.case
+    serves = mechanism.what_if(old.market, old.valuations).allocation.destination
+    for relays, destinations in _subsets(old.market, witness.relay, serves):
         case = Case.of(
             old.market.subset(relays, destinations),
             old.valuations[relays],
             relay_names=_kept_names(old.relay_names, relays),
             destination_names=_kept_names(old.destination_names, destinations),
         )
-        return self.accept(case, int(np.searchsorted(relays, self.relay)))
+        yield witness._replace(case=case, relay=int(np.searchsorted(relays, witness.relay)))
 
-    def round_numbers(self) -> None:
-        if self.case.market.relays * self.case.market.destinations > 200:
-            return
-        for key in ("max_power_w", "interference_limit"):
-            self._accept_edit(partial(drop_setting, key))
-        if not self._accept_edit(send_processing_power):
-            self._accept_edit(partial(drop_setting, "processing_power_w"))
-        for path in list(number_paths(to_document(self.case))):
-            for rounder in ROUNDERS:
-                if self._accept_edit(partial(round_at, path, rounder)):
-                    break
 
-    def _accept_edit(self, edit: Callable[[dict[str, Any]], None]) -> bool:
-        before = to_document(self.case)
+def _subsets(market: Market, liar: int, serves: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Relays and destinations to keep, the boldest first. A destination may take its relay away."""
+    relays, destinations = np.arange(market.relays), np.arange(market.destinations)
+    rivals = np.delete(relays, liar)
+    parts = 1
+    while parts < 4 * max(market.relays, market.destinations):
+        for group in _split_into(destinations, parts):
+            kept = np.setdiff1d(destinations, group)
+            if len(kept):
+                yield np.setdiff1d(relays, rivals[np.isin(serves[rivals], group)]), kept
+                yield relays, kept
+        for group in _split_into(rivals[np.argsort(serves[rivals] >= 0, kind="stable")], parts):
+            yield np.setdiff1d(relays, group), destinations
+        parts *= 2
+    if market.destinations > 1 and market.relays * market.destinations <= 100:
+        for i in rivals:
+            for j in destinations:
+                yield np.delete(relays, i), np.delete(destinations, j)
+
+
+def _round_numbers(shrinker: Shrinker[_Witness]) -> None:
+    def edit(*edits: Callable[[dict[str, Any]], None]) -> bool:
+        return shrinker.take_first(_edited(shrinker.current, edits))
+
+    if shrinker.current.case.market.linked.size > _MOST_ROUNDED_LINKS:
+        return
+    for key in ("max_power_w", "interference_limit"):
+        edit(partial(drop_setting, key))
+    edit(send_processing_power, partial(drop_setting, "processing_power_w"))
+    for path in list(number_paths(to_document(shrinker.current.case))):
+        edit(*(partial(round_at, path, rounder) for rounder in ROUNDERS))
+
+
+def _edited(
+    witness: _Witness, edits: Iterable[Callable[[dict[str, Any]], None]]
+) -> Iterator[_Witness]:
+    """After each edit of the market's document, up to one that changes nothing."""
+    before = to_document(witness.case)
+    for edit in edits:
         after = deepcopy(before)
         edit(after)
+        if after == before:
+            return
         if silent_links(after) > silent_links(before):
-            return False
-        with suppress(InputError):  # such as unequal powers at constant power
-            return after == before or self.accept(from_document(after), self.relay)
-        return False
+            continue
+        try:
+            case = from_document(after)
+        except InputError:  # such as unequal powers at constant power
+            continue
+        # A new bid of 0 would make the flaw look like a tie-break.
+        if np.count_nonzero(case.valuations) >= np.count_nonzero(witness.case.valuations):
+            yield witness._replace(case=case)
 
 
 def _kept_names(names: tuple[str, ...] | None, kept: Ints) -> list[str] | None:
@@ -200,7 +252,7 @@ def _kept_names(names: tuple[str, ...] | None, kept: Ints) -> list[str] | None:
 
 def _indispensable(auction: WhatIf, relay: int, bid: float) -> bool:
     flags = auction.if_bid(relay, bid).allocation.indispensable
-    return flags is not None and bool(flags[relay])
+    return has_no_rival(auction.market, relay) if flags is None else bool(flags[relay])
 
 
 def _silent(auction: WhatIf, relay: int, bid: float) -> bool:

@@ -124,6 +124,8 @@ def curve_figure(curve: Curve, title: str) -> Figure:
         gain = curve.best.utility - curve.truth.utility
         label = f"lie: bid {curve.best.bid:.7g}, gain {gain:.4g}"
         axes.plot(*curve.best, "*", color=COLOURS[1], markersize=12, label=label)
+    elif curve.truth.utility < 0:
+        axes.axhline(0, color=COLOURS[1], linewidth=0.8, label="staying away")
     else:
         axes.plot([], [], " ", label="no lie gains")
     changing = curve.bids[curve.utility != curve.utility[-1]]

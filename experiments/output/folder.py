@@ -33,7 +33,7 @@ def write_report(
         shown_exhibits.append(
             {
                 "about": exhibit,
-                "plot": plots.pop(exhibit.name),
+                "plot": plots.pop(exhibit.name, None),
                 "replay": exhibit.replay(Path(), run_in=folder),
                 "market": exhibit.path(drafts).read_text(encoding="utf-8"),
             }

@@ -44,7 +44,7 @@ def completed_chunk(experiment: Experiment, stored: bytes, fresh: str, units: ra
 def rows_in(experiment: Experiment, chunk: str | bytes, units: range) -> list[Row]:
     """Raises ValueError if the chunk is damaged, or of no use since `markets` was raised."""
     rows = json.loads(chunk)
-    if units.stop > experiment.units:
+    if units[-1] >= experiment.units and units[-1] not in experiment.extra_units:
         raise ValueError("it is from a larger run")
     if not isinstance(rows, list) or len(rows) != sum(map(experiment.record_count, units)):
         raise ValueError("a chunk is a list of all its units' records")
@@ -55,7 +55,8 @@ def rows_in(experiment: Experiment, chunk: str | bytes, units: range) -> list[Ro
 
 def parse_chunk(experiment: Experiment, chunk: str | bytes, units: range) -> list[Record]:
     """Raises ValueError if the chunk is damaged, or lacks a field."""
-    return [experiment.record.model_validate(row) for row in rows_in(experiment, chunk, units)]
+    record = experiment.record_type(units.start)
+    return [record.model_validate(row) for row in rows_in(experiment, chunk, units)]
 
 
 def same_records(chunk: str | bytes, longer: str | bytes) -> bool:

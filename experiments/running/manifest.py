@@ -70,7 +70,9 @@ def why_not_resumable(stored: Row, wanted: Row, study: Study) -> str | None:
     for key, value in wanted["settings"].items():
         default = _recorded(type(first).model_fields[key].default)  # if it is a new setting
         earlier = stored["settings"].get(key, default)
-        is_raised = key == "markets" and isinstance(earlier, int) and value > earlier
+        is_raised = (
+            key in first.raisable and isinstance(earlier, int | None) and value >= (earlier or 0)
+        )
         # Before 0.2.0, a manifest had the settings as they were given.
         if earlier not in (value, given[key]) and not is_raised:
             return f"{key} was {brief(earlier)} and is now {brief(value)}"

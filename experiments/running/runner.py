@@ -9,7 +9,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from experiments.base.experiment import Experiment
+from experiments.base.experiment import FIRST_EXTRA, Experiment
 from experiments.base.records import Record
 from experiments.base.result import Result
 from experiments.kinds import KINDS
@@ -27,6 +27,7 @@ from mechanisms.support.errors import InputError, unknown
 from mechanisms.support.plugin_files import forget_plugin_files
 
 _MOST_CHUNKS = 1_000_000
+_LEAST_EXTRA_CHUNK = 25  # extra units are quick
 
 
 class Unsaved(InputError):
@@ -92,7 +93,7 @@ def run(study: Study, execution: Execution) -> Result:
             def records_of(plan: list[_Step]) -> Iterator[Record]:
                 for step in plan:
                     records = _take_step(step, chunks, store)
-                    if cells:
+                    if cells and step.units.start < FIRST_EXTRA:
                         cells.add(study.points[step.point] | r.columns() for r in records)
                     yield from records
                     advance(len(step.units))
@@ -136,29 +137,39 @@ def _finish_folder(store: Store, cells: CellTable, streams: list[str], result: R
 
 def _plan(study: Study, point: int, store: Store | None, size: int | None) -> list[_Step]:
     experiment = study.experiments[point]
+    return [
+        step
+        for units in (range(experiment.units), experiment.extra_units)
+        for step in _steps_over(units, study, point, store, size)
+    ]
+
+
+def _steps_over(
+    units: range, study: Study, point: int, store: Store | None, size: int | None
+) -> Iterator[_Step]:
+    experiment = study.experiments[point]
     if size is None:
-        size = min(max(experiment.units // 64, 1), 250)
-    size = max(size, experiment.units // _MOST_CHUNKS)
-    stored = store.chunks(point) if store else {}
-    steps, start = [], 0
-    while start < experiment.units:
+        size = min(max(len(units) // 64, 1), 250)
+        size = max(size, _LEAST_EXTRA_CHUNK) if units.start else size
+    size = max(size, len(units) // _MOST_CHUNKS)
+    saved = store.chunks(point) if store else {}
+    stored = {first: chunk for first, chunk in saved.items() if chunk.stop <= units.stop}
+    start = units.start
+    while start < units.stop:
         stream, name = None, experiment.stream_name(start)
         if store and name:
             stream = f"point-{point}/{name}" if len(study.points) > 1 else name
             if not store.outputs.is_intact(stream):
                 stored.pop(start, None)
-        if start in stored and stored[start].stop > experiment.units:
-            del stored[start]
         if start in stored:
             stop = stored[start].stop
         elif stream:
             stop = start + 1
         else:
-            stop = min(start + size, experiment.units)
+            stop = min(start + size, units.stop)
             stop = next((unit for unit in range(start, stop) if unit in stored), stop)
-        steps.append(_Step(point, experiment, range(start, stop), start in stored, stream))
+        yield _Step(point, experiment, range(start, stop), start in stored, stream)
         start = stop
-    return steps
 
 
 def _take_step(step: _Step, chunks: engines.Chunks, store: Store | None) -> list[Record]:
@@ -191,6 +202,6 @@ def _progress(study: Study) -> Iterator[Callable[[int], None]]:
         return
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        total = sum(experiment.units for experiment in study.experiments)
+        total = sum(e.units + len(e.extra_units) for e in study.experiments)
         task = bar.add_task(study.command, total=total)
         yield lambda units: bar.advance(task, units)

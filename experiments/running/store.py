@@ -9,6 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from experiments.base.experiment import FIRST_EXTRA
 from experiments.base.records import Row
 from experiments.running import RESUME
 from experiments.running.manifest import (
@@ -55,7 +56,7 @@ class Store:
     def chunks(self, point: int) -> dict[int, range]:
         """The units of each saved chunk, by their first."""
         found = {}
-        for path in (self.folder / "chunks").glob(f"{point}-*.json"):
+        for path in (self.folder / "chunks").rglob(f"{point}-*.json"):
             name = _CHUNK.fullmatch(path.stem)
             if name and int(name["start"]) < int(name["stop"]):
                 found[int(name["start"])] = range(int(name["start"]), int(name["stop"]))
@@ -79,7 +80,8 @@ class Store:
             json.dump(self.manifest, file, indent=2)
 
     def _path(self, point: int, units: range) -> Path:
-        return self.folder / "chunks" / f"{point}-{units.start}-{units.stop}.json"
+        subfolder = "chunks" if units.start < FIRST_EXTRA else "chunks/extra"
+        return self.folder / subfolder / f"{point}-{units.start}-{units.stop}.json"
 
 
 def as_begun(study: Study, folder: Path) -> Study:
@@ -134,7 +136,7 @@ def is_as_written(folder: Path, manifest: Row, path: Path) -> bool:
 
 
 def _holds_work(folder: Path, manifest: Row) -> bool:
-    return manifest["complete"] or any((folder / "chunks").glob("*.json"))
+    return manifest["complete"] or any((folder / "chunks").rglob("*.json"))
 
 
 def _agree(folder: Path, study: Study) -> Store:
@@ -158,7 +160,8 @@ def _agree(folder: Path, study: Study) -> Store:
     unchanged = are_plugins_unchanged(stored, wanted)
     if not unchanged:
         manifest["plugin_inputs"] = wanted["plugin_inputs"]
-    if stored["settings"].get("markets", 0) < wanted["settings"].get("markets", 0):
+    then, now, raisable = stored["settings"], wanted["settings"], study.experiments[0].raisable
+    if any(then[key] != now[key] for key in then.keys() & now.keys() & set(raisable)):
         manifest |= {key: wanted[key] for key in ("command", "study", "complete")}
     if stored.get("resumed_with", stored["versions"]) != wanted["versions"]:
         manifest["resumed_with"] = wanted["versions"]

@@ -18,7 +18,7 @@ from mechanisms.radio.interference import (
 )
 from mechanisms.radio.path_loss import OptionalLaw, losses_db
 from mechanisms.radio.units import warn_of_units
-from mechanisms.support.arrays import Floats, read_only, unchecked
+from mechanisms.support.arrays import Floats, unchecked
 from mechanisms.support.compiling import compiled
 from mechanisms.support.errors import InputError, choose
 from mechanisms.support.limits import MAX_NUMBER, check_size
@@ -76,6 +76,11 @@ class CellSettings(Schema):
             if self.path_loss and getattr(self, name) != CellSettings.model_fields[name].default:
                 raise InputError(f"path_loss replaces {name}; give only one of them")
         return self
+
+    def processing_power_w(self, radio: Radio) -> Floats:
+        """Each relay's, which grows with the rate at which it receives."""
+        received_mbps = radio.mbps_per_nat * np.log1p(radio.sinr_source_relay)
+        return self.processing_w_per_mbps * received_mbps
 
 
 def noise_power_w(dbm_per_hz: Any, bandwidth_mhz: float) -> Any:
@@ -137,12 +142,11 @@ class Cell:
             power_w=s.power_w if scenario == "constant-power" else None,
             requested_rate_mbps=self.requested_rate_mbps if scenario == "constant-rate" else None,
         )
-        received_mbps = radio.mbps_per_nat * np.log1p(radio.sinr_source_relay)
         return Market(
             scenario=scenario,
             revenue_per_mbps=s.revenue_per_mbps,
             radio=radio,
-            processing_power_w=read_only(s.processing_w_per_mbps * received_mbps),
+            processing_power_w=s.processing_power_w(radio),
             interference_limit=s.interference_limit,
             max_power_w=s.max_power_w,
             max_bid=s.max_bid,

@@ -20,6 +20,9 @@ class NotDefined(InputError):
 class PluginError(InputError):
     """A user's code raised an exception, or returned something that is not allowed."""
 
+    #: Set where a mechanism failed on these bids.
+    bids: list[float] | None = None
+
 
 class InputWarning(UserWarning):
     """Input was accepted on an assumption that the user should know of."""

@@ -25,7 +25,7 @@ UNHASHABLE = "unhashable"
 _OTHER_INPUTS = {"os.system", "socket.connect", "sqlite3.connect", "subprocess.Popen"}
 #: These open files through Python. Any other package might do so in compiled code, unseen.
 _PLAIN_PACKAGES = {*sys.stdlib_module_names, *OUR_PACKAGES, "networkx", "numpy", "scipy"}
-_VARIABLE = re.compile(rb"""\b(?:environ\[|environ\.get\(|getenv\()["'](\w+)["']""")
+_VARIABLE = re.compile(rb"""\b(?:environ\[|environ\.get\(|getenv\()["'](\w+)["'][],)]""")
 #: What learns of the outside without an opening, or opens files off the plug-in's stack.
 _UNSEEN = re.compile(
     rb"\b(environ|getenv|argv|mmread|listdir|scandir|iterdir|r?glob|getsize|getmtime|st_size"

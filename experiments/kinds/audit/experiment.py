@@ -1,41 +1,38 @@
 """The settings of `audit`, and the audit of one market."""
 
-import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from agents.streams import PROBES, stream
-from experiments.base.experiment import Gate, Sink
-from experiments.base.records import Row, gather
+from agents.streams import CELL, PROBES, Seed, stream
+from experiments.base.experiment import FIRST_EXTRA, Gate, Sink
+from experiments.base.records import Record, Row
 from experiments.base.result import Result
 from experiments.base.rivals import rivals_label, settled_bids, without_idle_training
-from experiments.base.settings import OptionalStrategy, Rounds
+from experiments.base.settings import MAX_MARKETS, OptionalStrategy, Rounds
 from experiments.base.subjects import AuctionExperiment, Trial
 from experiments.incentives.coalitions import best_coalition
-from experiments.incentives.counterexample import Lie
 from experiments.incentives.expectation import examine_in_expectation, level_of
 from experiments.incentives.findings import examine
+from experiments.incentives.rival_bids import arbitrary_bids
 from experiments.incentives.search import BUDGET, LEAST_BUDGET
-from experiments.kinds.audit.records import AuditRecord, AuditTally, found_in, lies_by_relay
-from experiments.kinds.audit.sentences import (
-    describe_coalition,
-    describe_lie,
-    describe_other_lie,
-    describe_tie,
-)
-from mechanisms.auctions import MECHANISMS
-from mechanisms.market import FIXED_POWER_SCENARIOS
-from mechanisms.myerson import Repriced
+from experiments.kinds.audit.edges import EdgeRecord, audit_edge
+from experiments.kinds.audit.records import AuditRecord, found_in, lies_by_relay
+from experiments.kinds.audit.summary import summarise
+from experiments.kinds.audit.traits import traits_of
+from mechanisms.case import Case
+from mechanisms.radio.edge import draw_edge_market
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import InputError, InputWarning
+from mechanisms.support.errors import InputError
 
-_REPAIRED_CELLS = 100
-_PRICED_CELLS = 5  # in which Myerson's payments are computed and tested, at 40 clearings a winner
+_PRICED_MARKETS = 5  # in which Myerson's payments are computed and tested, at 40 clearings a winner
+_EDGES_FOR_BUILT_INS = 50  # in each scenario
+_EDGES_FOR_PLUGINS = 600  # in all scenarios together
+#: Of max_bid · P_max. A user's large stand-in for a missing link leaves rounding of this size.
+_EDGE_RESOLUTION = 1e-6
 
 
 def _default_budget(settings: dict[str, Any]) -> int | None:
@@ -44,12 +41,13 @@ def _default_budget(settings: dict[str, Any]) -> int | None:
 
 
 def _has_flaw(result: Result) -> bool:
-    return any(line["verdict"] != "no-gain-found" or line["ir_violations"] for line in result.lines)
+    return not all(line["passes"] for line in result.lines)
 
 
 class Audit(AuctionExperiment):
     command = "audit"
     record = AuditRecord
+    raisable = ("markets", "edge_markets")
     gate = Gate(
         "Exit 1 if a lie pays, a truthful relay makes a loss, or nothing was tested.", _has_flaw
     )
@@ -68,35 +66,68 @@ class Audit(AuctionExperiment):
         "own mechanism is probed with far fewer on drawn cells.",
     )
     coalitions: bool = Field(False, description="Also search pairs of relays for a joint gain.")
+    edge_markets: Annotated[int, Field(ge=0, le=MAX_MARKETS)] | None = Field(
+        None,
+        description="Tiny, varied markets to audit besides cells, in each scenario; 0 for none. "
+        f"Default: {_EDGES_FOR_BUILT_INS}, or for your own mechanism {_EDGES_FOR_PLUGINS} shared "
+        "among its scenarios.",
+    )
+
+    @model_validator(mode="after")
+    def _draws_if_it_has_edges(self) -> Self:
+        if self.files and self.edge_markets:
+            raise InputError("edge_markets applies to drawn cells, not to a market file")
+        return self
+
+    @property
+    def extra_units(self) -> range:
+        count = 0 if self.files else self.edge_markets
+        if count is None:
+            scenarios = sum(any(not m.built_in for m in s.mechanisms) for s in self.subjects)
+            count = _EDGES_FOR_PLUGINS // scenarios if scenarios else _EDGES_FOR_BUILT_INS
+        return range(FIRST_EXTRA, FIRST_EXTRA + count)
+
+    def record_type(self, index: int) -> type[Record]:
+        return AuditRecord if index < FIRST_EXTRA else EdgeRecord
 
     def settings_in_force(self) -> Row:
-        return without_idle_training(super().settings_in_force(), self.rivals)
+        settings = without_idle_training(super().settings_in_force(), self.rivals)
+        del settings["edge_markets"]
+        return settings if self.files else settings | {"edge_markets": len(self.extra_units)}
 
     def check_service(self) -> None:
         """The verdict says so."""
 
-    def compute(self, index: int, sink: Sink | None = None) -> Iterator[AuditRecord]:
+    def draw(self, scenario: str, seed: Seed) -> Case:
+        """In an edge market, the valuations are arbitrary bids."""
+        if not isinstance(seed, tuple) or seed[-1] < FIRST_EXTRA:
+            return super().draw(scenario, seed)
+        rng = stream(seed, CELL)
+        market = draw_edge_market(self, scenario, rng)
+        return Case.of(market, arbitrary_bids(rng, market.relays, 0, market.max_bid))
+
+    def compute(self, index: int, sink: Sink | None = None) -> Iterator[AuditRecord | EdgeRecord]:
+        traits: list[str] = []
         for trial in self.trials(index):
-            yield self._audit_trial(trial, self.coalitions)
+            if index < FIRST_EXTRA:
+                yield self.audit_trial(trial, self.coalitions)
+                continue
+            if trial.key.mechanism == 0:
+                traits = traits_of(trial.case, self)
+            is_priced = index - FIRST_EXTRA < _PRICED_MARKETS
+            yield audit_edge(trial, traits, self.resolution_for(trial), is_priced)
 
-    def summarise(self, records: Iterable[AuditRecord]) -> Result:
-        lines, lies = [], []
-        for tally in gather(records, AuditTally).values():
-            line, lie = tally.line(), self._worst_lie(tally)
-            line |= self._lie_line(tally, lie)
-            if lie is not None and line["verdict"] == "manipulable":
-                lies.append(lie)
-            if tally.worst.relays is not None:
-                line["relays"] = tally.worst.relays
-            line["budget"] = self.budget if tally.searched else None
-            line |= self._repair_line(tally, line["flaw"])
-            if self.coalitions:
-                line |= self._coalition_line(tally)
-            lines.append(line)
-        return replace(Result.of(self.command, lines), lies=lies)
+    def summarise(self, records: Iterable[AuditRecord | EdgeRecord]) -> Result:
+        return summarise(self, records)
 
-    def _audit_trial(self, trial: Trial, coalitions: bool) -> AuditRecord:
-        case, valuations, bids = trial.case, trial.case.valuations, self._rival_bids(trial)
+    def resolution_for(self, trial: Trial) -> float:
+        """On an edge market, a gain or a loss must be above this."""
+        if trial.mechanism.built_in:
+            return 0.0
+        return _EDGE_RESOLUTION * self.max_bid * self.max_power_w
+
+    def audit_trial(self, trial: Trial, coalitions: bool) -> AuditRecord:
+        case, valuations, bids = trial.case, trial.case.valuations, self.rival_bids(trial)
         auction, relays = trial.auction(bids), np.flatnonzero(case.alive)
         examine_draw = partial(
             examine,
@@ -105,14 +136,14 @@ class Audit(AuctionExperiment):
             budget=self.budget,
             probes=partial(stream, trial.seed, PROBES),
             in_full=bool(self.files),
-            checks_myerson=bool(self.files) or trial.index < _PRICED_CELLS,
+            checks_myerson=bool(self.files) or trial.index < _PRICED_MARKETS,
         )
         optional: Row = {}
         with trial.naming_links():
             if auction.stream is None:
                 findings = examine_draw(auction)
             else:
-                level = level_of(trial.index, self._auction_count)
+                level = level_of(trial.index, self.auction_count)
                 draws = partial(trial.auction, bids)
                 findings, optional["held_in_every_draw"], optional["draws"] = (
                     examine_in_expectation(
@@ -141,95 +172,13 @@ class Audit(AuctionExperiment):
         )
 
     @cached_property
-    def _auction_count(self) -> int:
-        """Each may be tried with its repair as well."""
+    def auction_count(self) -> int:
+        """The chance of a false alarm is shared among them, and between cells and edge markets."""
         return 2 * sum(len(subject.mechanisms) for subject in self.subjects)
 
-    def _rival_bids(self, trial: Trial) -> Floats:
+    def rival_bids(self, trial: Trial) -> Floats:
         with trial.naming_links():
             return settled_bids(trial, self.rivals, self.rounds)
-
-    def _trial_of(self, record: AuditRecord, cell: int | None = None) -> Trial:
-        """In the record's own market, or in another drawn cell."""
-        if cell is None:
-            cell = record.key.subject if record.cell is None else record.cell
-        return self.trial_at(record.key, cell)
-
-    def _worst_lie(self, tally: AuditTally) -> Lie | None:
-        """At the relays' own valuations if there is one, or else at any."""
-        record = tally.worst_of_any
-        if record.lie is None:
-            return None
-        relay, valuation, bid, gain = record.lie
-        trial = self._trial_of(record)
-        bids, valuations = self._rival_bids(trial), trial.case.valuations.copy()
-        valuations[relay] = valuation
-        lie = Lie(
-            labels=trial.labels,
-            mechanism=trial.mechanism,
-            case=replace(trial.case.with_bids(bids), valuations=valuations),
-            relay=relay,
-            bid=bid,
-            gain=gain,
-            draws=partial(trial.auction, bids) if record.draws else None,
-            draw_count=record.draws,
-        )
-        return lie if record.liars else lie.rounded()
-
-    def _lie_line(self, tally: AuditTally, lie: Lie | None) -> Row:
-        line: Row = dict.fromkeys(["worst_lie", "any_valuation_lie", "flaw", "diagnosis", "tie"])
-        record, tied = tally.worst_of_any, tally.worst_tie
-        if lie is not None:
-            if record.liars:
-                line["worst_lie"] = describe_lie(lie, record.truthful_utility or 0.0, record.cell)
-            else:
-                line["any_valuation_lie"] = describe_other_lie(lie, record.cell)
-            flaw = lie.flaw()
-            line["flaw"], line["diagnosis"] = flaw.kind, flaw.sentence()
-        if tied.tie is not None:
-            line["tie"] = describe_tie(self._trial_of(tied).case, tied.tie, tied.cell)
-        return line
-
-    def _repair_line(self, tally: AuditTally, flaw: str | None) -> Row:
-        """If the payments alone are at fault, audit the same allocation with Myerson's."""
-        line: Row = dict.fromkeys(["repair", "repair_passes", "repair_markets"])
-        record = tally.worst_of_any
-        if not (flaw or tally.ir_violations) or tally.not_monotone or flaw == "energy-rises":
-            return line
-        worst = self._trial_of(record)
-        repriced = isinstance(worst.auction(worst.case.bids), Repriced)
-        if repriced or record.scenario not in FIXED_POWER_SCENARIOS:
-            return line
-        cells = [record.cell]
-        if record.cell is not None:
-            cells += [n for n in range(min(self.markets, _REPAIRED_CELLS)) if n != record.cell]
-        repaired = AuditTally()
-        for cell in cells[:_REPAIRED_CELLS]:
-            trial = self._trial_of(record, cell)
-            trial = replace(trial, mechanism=MECHANISMS.suffixed(trial.mechanism, "+myerson"))
-            try:
-                repaired.add(self._audit_trial(trial, coalitions=False))
-            except InputError as error:  # the verdict stands without it
-                warnings.warn(f"the repair was not tried: {error}", InputWarning, stacklevel=2)
-                return line
-            if repaired.tempting or repaired.ir_violations:
-                break
-        return {
-            "repair": trial.mechanism.label,
-            "repair_passes": not (repaired.tempting or repaired.ir_violations),
-            "repair_markets": repaired.markets,
-        }
-
-    def _coalition_line(self, tally: AuditTally) -> Row:
-        worst, sentence = tally.worst_pair, None
-        if worst.pair is not None:
-            sentence = describe_coalition(self._trial_of(worst).case, worst.pair, worst.cell)
-        return {
-            "coalition_markets": tally.colluding,
-            "coalition_ci95": tally.interval(tally.colluding),
-            "coalition_max_gain": worst.coalition_gain,
-            "worst_coalition": sentence,
-        }
 
 
 EXPERIMENT = Audit

@@ -16,6 +16,7 @@ _OF_CELLS = Axis(
     interval="any_valuation_ci95",
     is_share=True,
 )
+_OF_EDGES = Axis("edge_share", "share of edge markets with a lie or a loss", is_share=True)
 
 
 def figures(result: Result) -> Figures:
@@ -23,6 +24,11 @@ def figures(result: Result) -> Figures:
     if len(tested):
         axis = _OF_FILES if "market" in tested else _OF_CELLS
         yield from summary_figure(replace(result, table=tested), axis)
+    if result.table.edge_failures.any():
+        table = result.table[result.table.edge_markets > 0]
+        table = table.assign(edge_share=table.edge_failures / table.edge_markets)
+        for _, figure in summary_figure(replace(result, table=table), _OF_EDGES):
+            yield "edge-markets", figure
     for name, example in named_counterexamples(result).items():
         auction, liar = ", ".join(example.labels.values()), example.case.relay_name(example.relay)
         yield name, curve_figure(example.curve, f"{auction}: relay {liar}")

@@ -6,6 +6,7 @@ import numpy as np
 
 from experiments.base.records import AuctionKey, Record, Row, unlisted
 from experiments.base.statistics import Mean, share_interval
+from experiments.incentives.any_valuation import Loss
 from experiments.incentives.best_lies import BestLies
 from experiments.incentives.coalitions import Coalition
 from experiments.incentives.expectation import FALSE_ALARMS
@@ -36,7 +37,10 @@ class AuditRecord(Record):
     any_valuation: bool
     #: Whether some relay would spend energy at some bid. If not, nothing was tested.
     has_winner: bool
-    #: Set if one would, though none does at its own.
+    #: Whether some truthful relay would make a loss at some valuation, and the largest.
+    any_valuation_loss: bool
+    loss: Loss | None = unlisted("loss", None)
+    #: Set if one would gain, though none does at its own.
     other: Temptation | None = unlisted("other", None)
     #: The largest gain at one tying bid.
     tie: Temptation | None = unlisted("tie", None)
@@ -75,7 +79,10 @@ def found_in(findings: Findings, valuations: Floats) -> Row:
         "energy_rises": int(np.count_nonzero(lies.energy_rises)),
         "any_valuation": liars > 0 or other is not None,
         "has_winner": findings.has_winner,
+        "any_valuation_loss": findings.loss is not None,
     }
+    if findings.loss is not None:
+        found["loss"] = findings.loss
     if other is not None:
         found["other"] = other
     if np.count_nonzero(lies.tie_gain):
@@ -105,6 +112,10 @@ def _gain(lie: Temptation | None) -> float:
     return 0.0 if lie is None else lie.gain
 
 
+def _amount(loss: Loss | None) -> float:
+    return 0.0 if loss is None else loss.amount
+
+
 class AuditTally:
     """Counts are of markets, except `ir_violations` and `unresolved_relays`."""
 
@@ -112,11 +123,13 @@ class AuditTally:
     worst_other: AuditRecord
     worst_tie: AuditRecord
     worst_pair: AuditRecord
+    worst_loss: AuditRecord
 
     def __init__(self) -> None:
         self.markets = 0
         self.manipulable = 0
         self.tempting = 0
+        self.losing = 0
         self.untested = 0
         self.tied = 0
         self.failed_a_draw = 0
@@ -136,9 +149,14 @@ class AuditTally:
             self.worst_other = record
         if not self.markets or _gain(record.tie) > _gain(self.worst_tie.tie):
             self.worst_tie = record
+        if not self.markets or _amount(record.loss) > _amount(self.worst_loss.loss):
+            self.worst_loss = record
         self.markets += 1
+        self.losing += record.any_valuation_loss
         self.tempting += record.any_valuation
-        self.untested += not (record.has_winner or record.any_valuation or record.ir_violations)
+        self.untested += not (
+            record.has_winner or record.any_valuation or record.any_valuation_loss
+        )
         self.tied += record.tie is not None
         self.failed_a_draw += record.held_in_every_draw is False
         self.manipulable += record.liars > 0
@@ -159,6 +177,10 @@ class AuditTally:
         if self.worst.market is not None:
             return None
         return share_interval(markets, self.markets)
+
+    @property
+    def causes_losses(self) -> bool:
+        return bool(self.losing if self.worst.market is None else self.ir_violations)
 
     @property
     def verdict(self) -> str:
@@ -188,6 +210,7 @@ class AuditTally:
             "any_valuation_markets": self.tempting,
             "any_valuation_share": self.tempting / self.markets,
             "any_valuation_ci95": self.interval(self.tempting),
+            "any_valuation_losses": self.losing,
             "tie_markets": self.tied,
             "randomised": randomised,
             "held_in_every_draw": not self.failed_a_draw if randomised else None,

@@ -1,13 +1,18 @@
 """The audit's findings in words."""
 
+from experiments.base.experiment import FIRST_EXTRA
+from experiments.base.records import Row
 from experiments.incentives.coalitions import Coalition
 from experiments.incentives.counterexample import Lie
 from experiments.incentives.flaws import digits_apart
 from experiments.incentives.tried import Temptation
 from mechanisms.case import Case
+from mechanisms.radio.cell import CellSettings
+from mechanisms.radio.edge import MOST_RELAYS
 
 
 def describe_lie(lie: Lie, truthful_utility: float, cell: int | None) -> str:
+    assert lie.bid is not None
     valuation = lie.case.valuations[lie.relay]
     digits = digits_apart(lie.bid, valuation)
     return (
@@ -26,6 +31,53 @@ def describe_other_lie(lie: Lie, cell: int | None) -> str:
         f"{lie.case.valuations[lie.relay]:.10g}: bidding {lie.bid:.10g} adds {lie.gain:.4g} to its "
         f"{_utility(lie)}."
     )
+
+
+def describe_edge_lie(lie: Lie, unit: int | None) -> str:
+    return (
+        f"{_opening(unit, 'relay')} {lie.relay} values a watt at "
+        f"{lie.case.valuations[lie.relay]:.10g}, and bidding {lie.bid:.10g} adds {lie.gain:.4g} to "
+        f"its {_utility(lie)}."
+    )
+
+
+def describe_loss(loss: Lie, unit: int | None) -> str:
+    on_average = "" if loss.draws is None else " on average"
+    return (
+        f"{_opening(unit, 'relay')} {loss.case.relay_name(loss.relay)} would lose {loss.gain:.4g}"
+        f"{on_average}, if it valued a watt at {loss.case.valuations[loss.relay]:.6g} and bid that."
+    )
+
+
+def describe_coverage(line: Row, cells: CellSettings) -> str:
+    """What a pass rests on."""
+    if "market" in line:
+        return (
+            "No lie gained and no truthful relay made a loss, at the valuations of this market and "
+            f"against {_rivals(line)}."
+        )
+    tested = line["markets"] - line["untested_markets"]
+    covered = (
+        f"{_counted(tested, 'cell')} of {_counted(cells.relays, 'relay')} and "
+        f"{_counted(cells.destinations, 'destination')} against {_rivals(line)}"
+    )
+    edges = line["edge_markets"] - line["edge_untested"] - line["edge_errors"]
+    if edges := edges - line["edge_failed_a_draw"]:
+        sizes = f"up to {_counted(min(cells.relays, MOST_RELAYS), 'relay')}"
+        covered += f", or in {_counted(edges, 'edge market')} of {sizes} against arbitrary bids"
+    return f"No lie gained and no truthful relay made a loss, at any valuation, in {covered}."
+
+
+def _rivals(line: Row) -> str:
+    if line["rivals"] == "file's bids":
+        return "its stated bids"
+    return (
+        "truthful rivals" if line["rivals"] == "truthful" else f"rivals that play {line['rivals']}"
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def describe_tie(case: Case, tie: Temptation, cell: int | None) -> str:
@@ -52,6 +104,8 @@ def describe_coalition(case: Case, pair: Coalition, cell: int | None) -> str:
 def _opening(cell: int | None, who: str) -> str:
     if cell is None:
         return who.capitalize()
+    if cell >= FIRST_EXTRA:
+        return f"In edge market {cell - FIRST_EXTRA}, {who}"
     return f"In cell {cell}, {who}"
 
 

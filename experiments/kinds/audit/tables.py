@@ -20,7 +20,9 @@ from experiments.output.sections import (
     valuation_and_bid,
 )
 
-_TONES = {"no-gain-found": "good", "manipulable": "bad", "nothing-tested": "bad"}
+_TONES = {"no-gain-found": "good"} | dict.fromkeys(
+    ["manipulable", "causes-losses", "nothing-tested"], "bad"
+)
 
 
 def sections(result: Result) -> Iterator[Section]:
@@ -36,25 +38,28 @@ def sections(result: Result) -> Iterator[Section]:
         yield _coalitions(result)
     if "relays" in result.tables:
         yield from _relay_sections(result)
-    if result.lies:
-        hint = "--out DIR saves each lie as a small market that you can replay."
+    if result.lies and len(result.table) > 1:
+        hint = "--details shows each failure in a small market, and --out DIR saves it to replay."
         yield Section("", notes=[hint], if_unsaved=True)
 
 
 def _verdicts(result: Result) -> Section:
     table, notes = result.table, []
-    columns = key_columns(result, table) | {"verdict": text("verdict"), "method": text("method")}
+    columns = key_columns(result, table) | {"verdict": _verdict, "method": text("method")}
     if "market" not in table:
         columns["cells (95%)"] = _cell_count("manipulable_markets", "ci95")
-        others = "At any other valuation, the cells are the same. "
+        others = "At any other valuation, the cells are the same."
         if (table.any_valuation_markets != table.manipulable_markets).any():
             columns["any valuation"] = _cell_count("any_valuation_markets")
-            others = "Any valuation: those where one would, had it some other valuation. "
+            others = "Any valuation: those where one would, had it some other valuation."
         notes.append(
             "Cells: those where some relay gains by lying, with a Clopper-Pearson interval. "
-            f"{others}No gain found is a statement about this sample."
+            f"{others}"
         )
-    columns["max gain"] = number("max_gain")
+    if table.edge_markets.any():
+        columns["edge markets"] = _edge_count
+        notes.append("Edge markets: tiny ones, with any rival bids, in which it fails.")
+    columns["max gain"] = _max_gain
     if table.budget.notna().any():
         notes.append(
             f"Search: {rounded(table.budget.max(), 6)} bids tried for each relay that has no "
@@ -69,21 +74,58 @@ def _verdicts(result: Result) -> Section:
             "A randomised mechanism is judged by expected utility, on fresh draws. "
             f"The chance of a false alarm in this run is at most {FALSE_ALARMS:.1%}."
         )
-    if not table.ir_violations.any() and (table.verdict != "nothing-tested").all():
-        notes.append("No truthful relay made a loss.")
+    notes += _coverage(result)
     return section("Can one relay gain by lying?", table, columns, notes, tones=_TONES)
+
+
+def _verdict(row: Row) -> str:
+    is_clean = row["verdict"] != "no-gain-found" or row["passes"]
+    return row["verdict"] if is_clean else "causes-losses"
+
+
+def _edge_count(row: Row) -> str:
+    counted = f"{row['edge_failures']:,}/{row['edge_markets']:,}"
+    return f"{counted}, {row['edge_errors']:,} raised" if row["edge_errors"] else counted
+
+
+def _max_gain(row: Row) -> str:
+    """It is that of the cells, so 0 would mislead where only edge markets show a lie."""
+    return (
+        "-" if row["edge_lies"] and not row["any_valuation_markets"] else rounded(row["max_gain"])
+    )
+
+
+def _coverage(result: Result) -> list[str]:
+    """One sentence for all that passed, or else the first one, with a pointer to the others."""
+    passed = result.table[result.table.passes]
+    if passed.empty:
+        return []
+    first = passed.iloc[0]
+    if len(result.table) == 1:
+        return [first.coverage]
+    if passed.coverage.nunique() == 1:
+        return [f"For each that passed: {first.coverage}"]
+    auction = heading(result, first, keys_of(result, passed))
+    return [f"What a pass covers, as for {auction}: {first.coverage}"]
 
 
 def _findings(row: Row) -> Iterator[str]:
     if row["verdict"] == "nothing-tested":
-        yield f"Nothing was tested: no relay would spend any energy, whatever it bid. {WHY_IDLE}."
-        return
-    if row["untested_markets"]:
+        where = "" if "market" in row else " in any cell"
+        yield f"Nothing was tested: no bid above 0 wins a relay any work{where}. {WHY_IDLE}."
+    elif row["untested_markets"]:
         yield (
             f"{row['untested_markets']:,} of {row['markets']:,} cells tested nothing: "
-            "no relay would spend any energy there, whatever it bid."
+            "no bid above 0 wins a relay any work there."
         )
-    for key in ("worst_lie", "any_valuation_lie", "diagnosis"):
+    in_cells = row["any_valuation_markets"] or row["any_valuation_losses"]
+    if row["edge_failures"] and not in_cells:
+        yield (
+            f"It fails in {row['edge_failures']:,} of {row['edge_markets']:,} edge markets and in "
+            f"no cell{_only_when(row['edge_condition'])}."
+        )
+    lies = ["worst_lie", "any_valuation_lie"] if row["any_valuation_markets"] else ["edge_lie"]
+    for key in (*lies, "diagnosis"):
         if pd.notna(row[key]):
             yield row[key]
     if row["not_monotone_markets"]:
@@ -96,22 +138,43 @@ def _findings(row: Row) -> Iterator[str]:
         )
     if row["ir_violations"]:
         yield f"Truthful relays that make a loss: {row['ir_violations']:,}."
+    if row["any_valuation_losses"] and "market" not in row:
+        cells = f"{row['any_valuation_losses']:,} of {row['markets']:,} cells"
+        yield f"In {cells} a truthful relay makes a loss at some valuation."
+    if pd.notna(row["worst_loss"]):
+        yield row["worst_loss"]
     if row["unresolved_relays"]:
         yield f"Relays whose own gain is lost in rounding: {row['unresolved_relays']:,}."
     if pd.notna(row["repair"]):
         yield _repair(row)
-    if row["randomised"] and row["held_in_every_draw"]:
+    if row["randomised"] and row["held_in_every_draw"] and not row["edge_failed_a_draw"]:
         yield "It was truthful in every single draw that was tried."
     elif row["randomised"]:
         yield "It is not truthful in every draw: a relay that knew the draw could do better."
     if pd.notna(row["tie"]):
         yield row["tie"]
+    if row["edge_errors"]:
+        yield (
+            f"It could not be audited on {row['edge_errors']:,} of {row['edge_markets']:,} edge "
+            f"markets{_only_when(row['edge_error_condition'])}: {row['edge_error']}."
+        )
+
+
+def _only_when(condition: str | None) -> str:
+    return "" if pd.isna(condition) else f", only when {condition}"
 
 
 def _repair(row: Row) -> str:
     if not row["repair_passes"]:
         return f"Other payments do not mend it: {row['repair']} fails too."
     where = "this market" if "market" in row else f"{row['repair_markets']:,.0f} of these cells"
+    if not (row["any_valuation_markets"] or row["any_valuation_losses"]):
+        where = f"{row['repair_markets']:,.0f} of the edge markets that failed"
+    elif row["edge_not_monotone"]:
+        return (
+            f"{row['repair']} passes on {where}. But in an edge market a higher bid can win more "
+            "energy, so no payments make this allocation truthful everywhere."
+        )
     return f"Only the payments are at fault: {row['repair']} passes on {where}."
 
 
