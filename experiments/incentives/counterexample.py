@@ -17,6 +17,7 @@ from mechanisms.case import Case
 from mechanisms.clearing import Clearing
 from mechanisms.market import Outcome
 from mechanisms.mechanism import WhatIf
+from mechanisms.radio.edge import MOST_DESTINATIONS, MOST_RELAYS
 from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import PluginError
 from mechanisms.support.plugins import Plugin
@@ -62,7 +63,9 @@ class Lie:
             return self
         valuations = self.case.valuations.copy()
         found = Temptation(self.relay, valuations.item(self.relay), self.bid, self.gain)
-        _, valuations[self.relay], bid, gain = round_lie(self.auction(), found)
+        with suppress(PluginError):
+            found = round_lie(self.auction(), found)
+        _, valuations[self.relay], bid, gain = found
         return replace(self, case=replace(self.case, valuations=valuations), bid=bid, gain=gain)
 
 
@@ -104,9 +107,9 @@ def counterexample(lie: Lie) -> Counterexample:
         found = _of_a_loss(lie)
     else:
         found = _of_a_lie(lie) if lie.draws is None else _on_average(lie, lie.bid)
-    other = lie.in_edge_market
-    if other is not None and other.case.market.linked.size < found.case.market.linked.size:
-        return counterexample(other)
+    is_large = found.case.market.linked.size > MOST_RELAYS * MOST_DESTINATIONS
+    if is_large and lie.in_edge_market is not None:
+        return counterexample(lie.in_edge_market)
     return found
 
 

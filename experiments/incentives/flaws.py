@@ -7,6 +7,7 @@ import numpy as np
 from experiments.incentives.any_valuation import largest_gain
 from experiments.incentives.tried import Tried, merged
 from mechanisms.mechanism import WhatIf
+from mechanisms.support.errors import PluginError
 
 _HALVINGS = 40
 _SAME_ENERGY = 1e-9  # relative
@@ -82,7 +83,10 @@ def diagnose(
         low, high = flaw = _flaw_of(pair)
         if flaw.kind != "wrong-price" or high.bid - low.bid <= _FINEST * high.bid:
             break
-        middle = Tried.at(auction, np.array([relay]), np.array([(low.bid + high.bid) / 2]))
+        try:
+            middle = Tried.at(auction, np.array([relay]), np.array([(low.bid + high.bid) / 2]))
+        except PluginError:  # the two bids show the flaw without this one
+            break
         three = merged([pair, middle])
         half = max(three.take([0, 1]), three.take([1, 2]), key=largest_gain)
         if not largest_gain(half):

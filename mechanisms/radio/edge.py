@@ -42,8 +42,8 @@ def draw_edge_market(settings: CellSettings, scenario: str, rng: np.random.Gener
     missing.flat[rng.integers(missing.size)] = False
     radio = replace(radio, sinr_per_watt=np.where(missing, np.nan, radio.sinr_per_watt))
     processing_w = small.processing_power_w(radio)
-    if "processing_w_per_mbps" not in named:
-        processing_w = small.max_power_w * _log_uniform(rng, 0.02, 2, small.relays)
+    if not named & {"processing_w_per_mbps", *_PROPAGATION}:
+        processing_w = small.power_w * _log_uniform(rng, 0.02, 1.5, small.relays)
         processing_w *= rng.random() < 0.65
     return replace(market, radio=radio, processing_power_w=processing_w)
 
@@ -54,15 +54,20 @@ def _varied_settings(settings: CellSettings, rng: np.random.Generator) -> dict[s
         "relays": _count(rng, _RELAY_CHANCES[: settings.relays]),
         "destinations": _count(rng, _DESTINATION_CHANCES[: settings.destinations]),
     }
-    if "max_bid" not in named and rng.random() < 0.5:
-        varied["max_bid"] = float(f"{_log_uniform(rng, 1, 1000, 1)[0]:.2g}")
+    # Where max_bid and the power lie in their ranges. Hard-coded numbers break when both are at
+    # one end, which chance alone would seldom give.
+    bid_place, power_place = rng.random(2).tolist()
+    if is_corner := rng.random() < 0.12:
+        bid_place = power_place = float(bid_place > 1 / 3)
+    if "max_bid" not in named and (is_corner or rng.random() < 0.45):
+        varied["max_bid"] = float(f"{1000**bid_place:.2g}")
     if "requested_rate_mbps" not in named and rng.random() < 0.3:
         varied["requested_rate_mbps"] = 10.0
     if not named & {"power_w", *_PROPAGATION}:
         if "max_power_w" in named:
-            varied["power_w"] = settings.max_power_w * _log_uniform(rng, 0.01, 1, 1).item()
+            varied["power_w"] = settings.max_power_w / 100 ** (1 - power_place)
         else:
-            varied["power_w"] = _log_uniform(rng, 0.02, 2, 1).item()
+            varied["power_w"] = 0.02 * 100**power_place
             varied["max_power_w"] = varied["power_w"] * (1 if rng.random() < 0.5 else 2)
     return varied
 

@@ -14,11 +14,18 @@ from tests.compatibility.runs import KILLED, PRINTED, SAVED
 pytestmark = pytest.mark.filterwarnings("ignore:.*(earlier release|other package versions)")
 HERE = Path(__file__).parent
 RELEASES = sorted(HERE.glob("releases/*"))
-FIRST = RELEASES[0]
+FIRST, SECOND = RELEASES[:2]
 #: What a release printed wrongly, by the file and the number of its line, with the right values.
 CORRECTED = {
     # Constant-rate `proposed-literal`: a lie pays, though at none of the drawn valuations.
     (FIRST / "printed/audit-normal.jsonl", 5): {"verdict": "manipulable"},
+    # The bs-utility `proposed`, and constant-rate `proposed+myerson`: only edge markets show it.
+    **{
+        (release / f"printed/{name}.jsonl", 9): {"verdict": "manipulable"}
+        for release in (FIRST, SECOND)
+        for name in ("audit", "audit-normal")
+    },
+    (SECOND / "printed/audit-myerson.jsonl", 1): {"verdict": "manipulable"},
 }
 
 
@@ -62,7 +69,11 @@ def saved_at(folder):
 @each("printed/*")
 def test_a_command_prints_what_it_did(stored, relaybid):
     name, then = stored.stem, list(map(json.loads, stored.read_text().splitlines()))
-    then = [line | CORRECTED.get((stored, number), {}) for number, line in enumerate(then)]
+    for number, line in enumerate(then):
+        if (stored, number) in CORRECTED:
+            line |= CORRECTED[stored, number]
+            for key in ("flaw", "diagnosis", "repair", "repair_passes", "repair_markets"):
+                assert line.pop(key, None) is None  # they were empty for want of a lie
     now = relaybid(f"{PRINTED[name]} --json").lines
     if name == "list":  # later releases may offer more, and describe it otherwise
         entries = {(entry["kind"], entry["name"]): entry for entry in now}
@@ -126,6 +137,7 @@ def test_a_folder_goes_on_with_the_defaults_that_it_began_with(relaybid, markets
     shutil.copytree(FIRST / "other-defaults" / name, Path("out"))
     then = tables(Path("out"))
     command = "audit --mechanism tipped.py:Tipped --scenario constant-power --relays 2 --out out"
+    command += " --edge-markets 0"
     for _ in range(2):
         assert relaybid(f"{command} {markets}").status == 0
         assert_holds(tables(Path("out")), then)

@@ -132,4 +132,4 @@ def test_a_wrong_integral_fails_the_audit(monkeypatch, name, factor):
 
     monkeypatch.setattr(Repriced, "_integrals", wrong)
     cells = {"scenario": "constant-power", "relays": 4, "destinations": 2, "markets": 1}
-    assert audit(mechanism=name, **cells).table.verdict.tolist() == ["manipulable"]
+    assert audit(mechanism=name, edge_markets=0, **cells).table.verdict.tolist() == ["manipulable"]

@@ -14,7 +14,7 @@ from experiments.incentives.expectation import examine_in_expectation
 from experiments.incentives.findings import Findings
 from experiments.incentives.quick import WithResolution, examine_closely, examine_quickly
 from experiments.incentives.tried import Temptation
-from experiments.kinds.audit.traits import Traits, shared_traits
+from experiments.kinds.audit.traits import Traits, condition_for
 from mechanisms.support.errors import InputError
 
 _SMALLEST_KEPT = 10
@@ -157,12 +157,11 @@ class EdgeTally:
             "edge_untested": self.untested,
             "edge_not_monotone": self.not_monotone,
             "edge_failed_a_draw": self.failed_a_draw,
-            "edge_condition": None if self.failed_a_draw else self.condition(self.failing),
+            "edge_condition": None
+            if self.failed_a_draw
+            else condition_for(self.failing, self.every),
+            "edge_error_condition": condition_for(self.raising, self.every),
         }
-
-    def condition(self, markets: Counter[Traits]) -> str | None:
-        """What it takes, as in "a relay has no rival", if these markets have that in common."""
-        return " and ".join(shared_traits(markets, self.every)) or None if markets else None
 
 
 def _keep_smallest(kept: list[EdgeRecord], record: EdgeRecord, distinct: bool = False) -> None:

@@ -31,6 +31,7 @@ from mechanisms.support.errors import InputError
 _PRICED_MARKETS = 5  # in which Myerson's payments are computed and tested, at 40 clearings a winner
 _EDGES_FOR_BUILT_INS = 50  # in each scenario
 _EDGES_FOR_PLUGINS = 600  # in all scenarios together
+_EDGES_IF_RANDOMISED = 400  # which leaves room for the tests in expectation
 #: Of max_bid · P_max. A user's large stand-in for a missing link leaves rounding of this size.
 _EDGE_RESOLUTION = 1e-6
 
@@ -82,10 +83,17 @@ class Audit(AuctionExperiment):
     @property
     def extra_units(self) -> range:
         count = 0 if self.files else self.edge_markets
-        if count is None:
-            scenarios = sum(any(not m.built_in for m in s.mechanisms) for s in self.subjects)
-            count = _EDGES_FOR_PLUGINS // scenarios if scenarios else _EDGES_FOR_BUILT_INS
-        return range(FIRST_EXTRA, FIRST_EXTRA + count)
+        return range(FIRST_EXTRA, FIRST_EXTRA + (self._default_edges if count is None else count))
+
+    @cached_property
+    def _default_edges(self) -> int:
+        """A user's mechanism clears again for each bid, and this keeps that below 15,000 times."""
+        own = [trial for trial in self.trials(0) if not trial.mechanism.built_in]
+        if not own:
+            return _EDGES_FOR_BUILT_INS
+        randomised = any(trial.auction(trial.case.bids).stream is not None for trial in own)
+        scenarios = len({trial.key.subject for trial in own})
+        return (_EDGES_IF_RANDOMISED if randomised else _EDGES_FOR_PLUGINS) // scenarios
 
     def record_type(self, index: int) -> type[Record]:
         return AuditRecord if index < FIRST_EXTRA else EdgeRecord

@@ -64,7 +64,7 @@ class _Summary:
             self.lie = self.lie.rounded()
         self.loss = self._found_in(cells.worst_loss, cells.worst_loss.loss)
         self.edge_lie = self.edge_loss = None
-        if edges.smallest_lies and (self.lie is None or not self.lie.mechanism.built_in):
+        if edges.smallest_lies:
             record = self._enlarged(edges.smallest_lies[0])
             self.edge_lie = self._found_in(record, record.lie)
             self.edge_lie = self.edge_lie and self.edge_lie.rounded()
@@ -169,7 +169,7 @@ class _Summary:
             )
         if edges.smallest_errors:
             line["edge_error"] = edges.smallest_errors[0].error
-        return line | {"edge_error_condition": edges.condition(edges.raising)}
+        return line
 
     def _repair_line(self, flaw: str | None) -> Row:
         """If the payments alone are at fault, audit the same allocation with Myerson's."""

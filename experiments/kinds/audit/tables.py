@@ -122,7 +122,7 @@ def _findings(row: Row) -> Iterator[str]:
     if row["edge_failures"] and not in_cells:
         yield (
             f"It fails in {row['edge_failures']:,} of {row['edge_markets']:,} edge markets and in "
-            f"no cell{_only_when(row['edge_condition'])}."
+            f"no cell{_condition(row['edge_condition'])}."
         )
     lies = ["worst_lie", "any_valuation_lie"] if row["any_valuation_markets"] else ["edge_lie"]
     for key in (*lies, "diagnosis"):
@@ -156,12 +156,12 @@ def _findings(row: Row) -> Iterator[str]:
     if row["edge_errors"]:
         yield (
             f"It could not be audited on {row['edge_errors']:,} of {row['edge_markets']:,} edge "
-            f"markets{_only_when(row['edge_error_condition'])}: {row['edge_error']}."
+            f"markets{_condition(row['edge_error_condition'])}: {row['edge_error']}."
         )
 
 
-def _only_when(condition: str | None) -> str:
-    return "" if pd.isna(condition) else f", only when {condition}"
+def _condition(condition: str | None) -> str:
+    return "" if pd.isna(condition) else f", {condition}"
 
 
 def _repair(row: Row) -> str:

@@ -1,6 +1,7 @@
 """What is unusual about an edge market, and what the markets in which an auction fails share."""
 
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mechanisms.rivalry import has_no_rival, link_sets, most_served
 
 Traits = frozenset[str]
 
+_MOSTLY = 0.75
 _BY_CHANCE = 0.002  # a trait is named only if it is less likely than this to be shared by chance
 
 
@@ -25,8 +27,8 @@ def traits_of(case: Case, cells: CellSettings) -> list[str]:
         "a link is missing": not market.linked.all(),
         "a link is missing or unusable": not usable.all(),
         "there is only one destination": market.destinations == 1,
-        "there are several relays": market.relays > 1,
-        "there are several destinations": market.destinations > 1,
+        "no relay has to lose": most_served(usable) == np.count_nonzero(usable.any(axis=1)),
+        f"max_bid is above {high_bid:g}": market.max_bid > high_bid,
         f"max_bid is above {cells.max_bid:g}": market.max_bid > cells.max_bid,
         f"max_bid is below {cells.max_bid:g}": market.max_bid < cells.max_bid,
         f"max_bid is not {cells.max_bid:g}": market.max_bid != cells.max_bid,
@@ -34,7 +36,7 @@ def traits_of(case: Case, cells: CellSettings) -> list[str]:
         f"a relay bids below {low_bid:g}": bids.min() < low_bid,
         "a relay bids 0": bids.min() == 0,
         "two relays bid the same": len(set(bids.tolist())) < len(bids),
-        "relays need processing power": market.processing_power_w.any(),
+        "relays need no processing power": not market.processing_power_w.any(),
     }
     if market.links is not None:
         energy_w, usual_w = market.link_energy_w[market.linked], cells.max_power_w
@@ -44,18 +46,36 @@ def traits_of(case: Case, cells: CellSettings) -> list[str]:
     return [trait for trait, is_so in holds.items() if is_so]
 
 
-def shared_traits(failing: Counter[Traits], every: Counter[Traits]) -> list[str]:
+def condition_for(failing: Counter[Traits], every: Counter[Traits]) -> str | None:
+    """What it takes to fail, as in "only when a relay has no rival", if that can be told."""
+    if not failing:
+        return None
+    if shared := _shared_traits(failing, every):
+        return f"only when {' and '.join(shared)}"
+    excess = {
+        trait: _share(trait, failing) - _share(trait, every)
+        for trait in sorted(frozenset.union(*failing))
+        if _share(trait, failing) >= _MOSTLY
+    }
+    best = max(excess, key=excess.__getitem__, default=None)
+    if best is None or excess[best] < 0.2 or failing.total() < 10:
+        return None
+    return f"mostly when {best}"
+
+
+def _shared_traits(failing: Counter[Traits], every: Counter[Traits]) -> list[str]:
     """Up to two traits that all the failing markets have, the more telling one first."""
     shared = sorted(frozenset.intersection(*failing))
     found: list[str] = []
-    for _ in range(2):
-        having = {trait: sum(n for t, n in every.items() if trait in t) for trait in shared}
-        rarest = min(shared, key=having.__getitem__, default=None)
-        if rarest is None:
-            break
-        share = having[rarest] / every.total()
+    while shared and len(found) < 2:
+        rarest = min(shared, key=partial(_share, markets=every))
+        share = _share(rarest, every)
         if share ** failing.total() > _BY_CHANCE or (found and share > 0.7):
             break
         found.append(rarest)
         every = Counter({traits: n for traits, n in every.items() if rarest in traits})
     return found
+
+
+def _share(trait: str, markets: Counter[Traits]) -> float:
+    return sum(n for traits, n in markets.items() if trait in traits) / markets.total()

@@ -42,6 +42,7 @@ def test_counterexamples_are_small_round_and_replay(scenario, tmp_path):
 
 def test_shrinking_keeps_the_flaw_and_the_text_file_and_plot_agree():
     cells = {"scenario": "constant-rate", "relays": 14, "destinations": 5, "markets": 3, "jobs": 1}
+    cells["edge_markets"] = 0
     chosen = [d.mechanism for d in BUGS if "Greedy" in d.name or "too much" in d.name]
     for mechanism in [*chosen, "proposed", "pay-as-bid"]:
         result = audit(mechanism=mechanism, **cells)
@@ -63,11 +64,16 @@ def test_shrinking_keeps_the_flaw_and_the_text_file_and_plot_agree():
 def test_a_step_on_which_the_mechanism_fails_is_not_taken(relaybid):
     shutil.copy(FAULTS / "reads_radio.py", ".")
     mechanism = "--mechanism reads_radio.py:BestChannel"
-    ran = relaybid(f"audit {mechanism} --relays 4 --destinations 2 --markets 2 --out o")
+    ran = relaybid(
+        f"audit {mechanism} --relays 4 --destinations 2 --markets 2 --edge-markets 0 --out o"
+    )
     assert ran.status == 0 and Path("o/report.html").exists()
     (saved,) = Path("o/counterexamples").glob("*.json")
     lying, honest = (
         relaybid(f"clear {saved} {mechanism} --json {flag}").lines[0]["relays"]
         for flag in ("", "--truthful")
     )
-    assert len(lying) == 1 and lying[0]["utility"] > honest[0]["utility"] + 1
+    gains = [
+        after["utility"] - before["utility"] for after, before in zip(lying, honest, strict=True)
+    ]
+    assert len(lying) == 2 and max(gains) > 1

@@ -15,7 +15,7 @@ ONE = Case.of(Market("constant-power", 1, Links([[1.0]], [[5.0]], [[0.0]])), [2]
 
 
 def test_the_fair_lottery_passes_though_not_in_every_draw():
-    table = audit(mechanism=LOTTERY, markets=10, jobs=1, **CELLS).table
+    table = audit(mechanism=LOTTERY, markets=10, edge_markets=20, jobs=1, **CELLS).table
     assert table[["verdict", "held_in_every_draw", "false_alarm_rate"]].values.tolist() == [
         ["no-gain-found", False, 0.001]
     ]

@@ -11,7 +11,7 @@ from mechanisms import Case, Links, Market, Outcome, get_mechanism
 from tests import enumeration
 from tests.samples import example, small_market
 
-SMALL = {"relays": 8, "destinations": 3, "jobs": 1}
+SMALL = {"relays": 8, "destinations": 3, "edge_markets": 40, "jobs": 1}
 FIXED = [(s, m) for s in ("constant-power", "constant-rate") for m in enumeration.AUCTIONS[s]]
 
 
@@ -63,7 +63,7 @@ def test_a_plausible_bug_is_caught(design):
 @pytest.mark.parametrize("design", TRUTHFUL, ids=lambda design: design.name)
 def test_a_truthful_design_passes(design):
     (line,) = audit(mechanism=design.mechanism, scenario=design.scenario, markets=3, **SMALL).lines
-    assert (line["verdict"], line["ir_violations"]) == ("no-gain-found", 0)
+    assert (line["verdict"], line["passes"], line["edge_errors"]) == ("no-gain-found", True, 0)
 
 
 @pytest.mark.parametrize("name", ["proposed", "proposed-literal"])
@@ -80,8 +80,11 @@ def test_a_truthful_plugin_takes_at_most_700_clearings_a_default_cell():
     counting = Written(lambda market, bids: calls.append(1) or vcg.clear(market, bids))
     assert Audit(mechanism=counting).markets == 100
     calls.clear()
-    table = audit(mechanism=counting, markets=4, jobs=1).table
+    table = audit(mechanism=counting, markets=4, edge_markets=0, jobs=1).table
     assert len(table) == 2 and len(calls) <= 4 * 700
+    calls.clear()
+    table = audit(mechanism=counting, markets=1, jobs=1).table
+    assert table.edge_markets.tolist() == [300, 300] and len(calls) <= 15_000
 
 
 def overpaying(market, bids):
@@ -112,6 +115,7 @@ def test_on_cells_a_lie_at_any_valuation_fails_the_check(relaybid):
             "        return Outcome(outcome.destination, outcome.payment.round(4))\n"
         )
     command = "audit --mechanism mine.py:Mine --scenario constant-power --relays 5 --destinations 2"
+    command += " --edge-markets 0"
     (line,) = relaybid(f"{command} --markets 2 --json").lines
     assert (line["verdict"], line["manipulable_markets"]) == ("manipulable", 0)
     assert (line["any_valuation_markets"], line["repair"]) == (2, "mine.py:Mine+myerson")
@@ -146,6 +150,7 @@ def with_a_prize_at(prize_bid, tip):
 @pytest.mark.parametrize("budget", [None, 64])
 def test_a_gain_at_one_bid_is_reported_apart(prize_bid, budget):
     cells = {"scenario": "constant-power", "relays": 5, "destinations": 2, "markets": 2}
+    cells["edge_markets"] = 20
     (line,) = audit(mechanism=with_a_prize_at(prize_bid, 0), budget=budget, **cells).lines
     assert (line["verdict"], line["max_gain"], line["tie_markets"]) == ("no-gain-found", 0, 2)
     assert f"by bidding exactly {prize_bid}," in line["tie"]

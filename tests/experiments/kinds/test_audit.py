@@ -117,7 +117,7 @@ def test_invalid_outcomes(outcome, fault):
 
 
 def test_a_wrapper_runs_in_the_scenarios_of_what_it_wraps():
-    table = audit(mechanism=Flawed(lambda *_: 0), relays=1, destinations=1).table
+    table = audit(mechanism=Flawed(lambda *_: 0), relays=1, destinations=1, edge_markets=0).table
     assert table.scenario.tolist() == ["constant-power", "constant-rate"]
     assert table.markets.tolist() == [100, 100]
 
@@ -130,6 +130,6 @@ def test_a_random_mechanism_is_not_called_manipulable():
 
 def test_a_lie_close_to_the_truth_is_given_with_enough_digits(relaybid):
     line = "audit --mechanism examples/plugins/tipped.py:Tipped --scenario constant-power"
-    (found,) = relaybid(f"{line} --markets 1 --json").lines
+    (found,) = relaybid(f"{line} --markets 1 --edge-markets 0 --json").lines
     bid, valuation = re.search(r"([\d.]+) instead of ([\d.]+),", found["worst_lie"]).groups()
     assert float(bid) < float(valuation)

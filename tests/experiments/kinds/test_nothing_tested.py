@@ -42,7 +42,7 @@ def test_where_nobody_can_win_the_check_fails(relaybid, options):
 @pytest.mark.parametrize("mechanism", [Written(nobody), NoAllocation, EmptyLottery])
 def test_a_mechanism_that_picks_no_winner(mechanism):
     for table in (
-        audit(mechanism=mechanism, **CELLS).table,
+        audit(mechanism=mechanism, edge_markets=5, **CELLS).table,
         audit(example("rate-underbid"), mechanism=mechanism, budget=64).table,
     ):
         assert set(table.verdict) == {"nothing-tested"}
@@ -54,7 +54,9 @@ def test_a_relay_that_would_win_at_a_lower_bid_is_a_test():
         won = (np.arange(market.relays) == 0) & (bids <= 0.5)
         return Outcome(np.where(won, 0, -1), 0.5 * won * market.link_energy_w[:, 0])
 
-    (line,) = audit(mechanism=Written(posted), scenario="constant-power", **CELLS).lines
+    (line,) = audit(
+        mechanism=Written(posted), scenario="constant-power", edge_markets=0, **CELLS
+    ).lines
     assert (line["verdict"], line["untested_markets"]) == ("no-gain-found", 0)
 
 

@@ -167,7 +167,10 @@ def test_workers_and_chunks_change_nothing():
 
     cell = {"relays": 6, "destinations": 2, "markets": 5, "seed": 3}
     for experiment, settings in [
-        (audit, {"rivals": Notebook(), "coalitions": True, "mechanism": "proposed"}),
+        (
+            audit,
+            {"rivals": Notebook(), "coalitions": True, "mechanism": "proposed", "edge_markets": 3},
+        ),
         (deviate, {"strategy": [Notebook, "exp3"], "rounds": 4, "mechanism": "vcg"}),
         (simulate, {"rounds": 6, "channels": "redrawn", "batteries": "drained"}),
     ]:

@@ -43,7 +43,7 @@ def test_each_instance_gets_its_own_row():
 
 
 def test_each_mechanism_gets_its_own_counterexample():
-    result = audit(mechanism=[wrapped("pay-as-bid"), wrapped("pay-as-bid+myerson")], **CELLS)
+    result = audit(mechanism=[wrapped("pay-as-bid"), wrapped("vcg")], edge_markets=0, **CELLS)
     assert result.table.mechanism.tolist() == ["Written", "Written (2)"]
     assert [example.labels["mechanism"] for example in result.counterexamples] == ["Written"]
 
