@@ -9,10 +9,16 @@ import numpy as np
 from pydantic import Field, PlainValidator
 
 from agents.streams import CELL, Seed, stream
-from mechanisms.case import Case
-from mechanisms.radio.cell import CellSettings, draw_cell
+from mechanisms.markets.case import Case
+from mechanisms.markets.cell import CellSettings, draw_cell
 from mechanisms.support.arrays import Floats, checked
-from mechanisms.support.errors import PLUGIN_FAULTS, InputError, blame, brief
+from mechanisms.support.errors import (
+    PLUGIN_FAULTS,
+    PluginError,
+    SettingError,
+    blame,
+    brief,
+)
 from mechanisms.support.keywords import takes
 from mechanisms.support.plugins import Kind, Plugin
 from mechanisms.support.schema import Schema
@@ -75,7 +81,7 @@ class BatterySettings(Schema):
         if self.battery_distribution.built_in:
             return drawn
         if drawn.shape != (count,) or not (drawn.min() >= 0 and drawn.max() <= 1):
-            raise InputError(f"{culprit} must return {count} numbers from 0 to 1")
+            raise PluginError(f"{culprit} must return {count} numbers from 0 to 1")
         return drawn
 
     def valuation_at(self, battery: float) -> float:
@@ -112,7 +118,7 @@ class CaseSettings(BatterySettings, CellSettings):
 def draw_case(scenario: str, seed: int = 0, index: int = 0, **settings: Any) -> Case:
     """The simulated cell that experiments with this seed and these settings number `index`."""
     if not all(isinstance(n, Integral) and n >= 0 for n in (seed, index)):
-        raise InputError("seed and index must be whole numbers from 0 up")
+        raise SettingError("seed and index must be whole numbers from 0 up")
     return CaseSettings(**settings).draw(scenario, (seed, index))
 
 
@@ -122,5 +128,5 @@ def _checked_call(rule: Callable[[float], Any], battery: float, label: str) -> f
     except PLUGIN_FAULTS as error:
         raise blame(f"valuation rule {label}, at battery {battery:g},", error) from error
     if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
-        raise InputError(f"valuation rule {label} gave {brief(value)} for battery {battery:g}")
+        raise PluginError(f"valuation rule {label} gave {brief(value)} for battery {battery:g}")
     return float(value)

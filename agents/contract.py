@@ -9,7 +9,7 @@ import numpy as np
 from agents.battery import draw_case
 from agents.model import RelayModel
 from agents.strategies import STRATEGIES
-from mechanisms.support.errors import PLUGIN_FAULTS, InputError
+from mechanisms.support.errors import PLUGIN_FAULTS, InputError, PluginError
 from mechanisms.support.plugins import Plugin
 
 _ROUNDS = 60
@@ -81,4 +81,4 @@ def _class_state(strategy: object) -> dict[str, str]:
 
 
 def _broken(named: Plugin, fault: str) -> InputError:
-    return InputError(f"strategy {named.label}: {fault}")
+    return PluginError(f"strategy {named.label}: {fault}")

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from agents.battery import BatterySettings
-from mechanisms.case import Case
-from mechanisms.radio.cell import Cell, draw_cell
+from mechanisms.markets.case import Case
+from mechanisms.markets.cell import Cell, draw_cell
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import InputError, choose
+from mechanisms.support.errors import SettingError, choose
 
 CHANNEL_MODES = ("fixed", "refaded", "redrawn")
 BATTERY_MODES = ("fixed", "redrawn", "drained")
@@ -43,14 +43,14 @@ class Dynamics(BatterySettings):
     def check_against(self, case: Case | None) -> None:
         """Refuse what cannot be done with this case, or with cells yet to be drawn."""
         if self.channels != "fixed" and case is not None and case.cell is None:
-            raise InputError(f"{self.channels} channels need a simulated cell, not a market file")
+            raise SettingError(f"{self.channels} channels need a simulated cell, not a market file")
         if self.channels != "fixed" and case is not None and not _is_as_drawn(case):
-            raise InputError(
+            raise SettingError(
                 f"{self.channels} channels come from the drawn cell, and would undo your change "
                 "to its market. Give the settings to draw_case instead"
             )
         if self.recharge and self.batteries != "drained":
-            raise InputError("recharge applies only to drained batteries")
+            raise SettingError("recharge applies only to drained batteries")
 
     def next_cell(self, cell: Cell, rng: np.random.Generator) -> Cell:
         return cell.refaded(rng) if self.channels == "refaded" else draw_cell(cell.settings, rng)

@@ -8,7 +8,7 @@ from numbers import Integral
 from typing import Any
 
 from agents.strategies import STRATEGIES
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import SettingError
 from mechanisms.support.labels import told_apart
 from mechanisms.support.plugins import Plugin
 
@@ -38,7 +38,7 @@ def players(spec: Any) -> Plugin:
         if count.isdecimal():
             count = int(count)
     if count is not None and not (isinstance(count, Integral) and int(count) > 0):
-        raise InputError(f"the count after @ must be a whole number from 1 up, not {count!r}")
+        raise SettingError(f"the count after @ must be a whole number from 1 up, not {count!r}")
     plugin = STRATEGIES.load(spec)
     return plugin if count is None else replace(plugin, count=int(count))
 
@@ -50,7 +50,7 @@ def mix_of(spec: Any) -> Plugin:
         return STRATEGIES.load(spec)
     parts = players_in(spec)
     if not parts:
-        raise InputError("a mix needs at least one strategy")
+        raise SettingError("a mix needs at least one strategy")
     return Plugin(
         label=",".join(part.counted_label for part in parts),
         value=None,
@@ -69,7 +69,7 @@ def in_relay_order(strategies: Any, relays: int) -> list[Plugin]:
         for strategy in mix_of(entry).members:
             each += [strategy] * (strategy.count or 1)
     if len(each) > relays:
-        raise InputError(f"give a list of at most {relays} strategies, one a relay")
+        raise SettingError(f"give a list of at most {relays} strategies, one a relay")
     return _filled(each, relays)
 
 
@@ -79,7 +79,7 @@ def lineup(mix: Sequence[Plugin], relays: int) -> list[Plugin]:
     sharing = sum(strategy.count is None for strategy in mix)
     if left < sharing:
         needed = relays - left + sharing
-        raise InputError(f"the strategies need {needed} relays, but there are {relays}")
+        raise SettingError(f"the strategies need {needed} relays, but there are {relays}")
     each: list[Plugin] = []
     for strategy in mix:
         count = strategy.count

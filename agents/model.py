@@ -25,12 +25,12 @@ from agents.streams import (
     seed_from,
     stream,
 )
-from mechanisms.auctions import MECHANISMS
-from mechanisms.case import Case
-from mechanisms.mechanism import WhatIf, check_defined
-from mechanisms.quotes import Quotes
+from mechanisms.auctions.built_in import MECHANISMS
+from mechanisms.interface.mechanism import WhatIf, check_defined
+from mechanisms.interface.payoffs import Payoffs
+from mechanisms.markets.case import Case
 from mechanisms.support.arrays import Bools, Floats
-from mechanisms.support.errors import InputError, brief
+from mechanisms.support.errors import SettingError, brief
 from mechanisms.support.keywords import takes
 
 
@@ -119,7 +119,7 @@ class RelayModel(SteadyModel):
         auction = auction.drawn(draw_of(self._run_seed, self.round))
         batteries = np.array([relay.battery for relay in self.relays])
         valuations = np.array([relay.valuation for relay in self.relays])
-        payoffs, destinations = auction.standing, auction.outcome.destination.tolist()
+        payoffs, destinations = auction.baseline, auction.outcome.destination.tolist()
         following = self.dynamics.next_batteries(batteries, payoffs.energy_w, self._battery_rng)
         self.last = Round(self.round, auction, batteries, valuations, self._active)
         for relay, destination in zip(self.relays, destinations, strict=True):
@@ -144,7 +144,7 @@ class RelayModel(SteadyModel):
             return
         self.market, self._active = self._full_market.without(~active), active
 
-    def rehearse(self, played: Round) -> Floats:
+    def train(self, played: Round) -> Floats:
         """Let each relay bid and learn as if it alone had stepped into a round played by others."""
         self.market = played.auction.market
         bids = self.collect_bids()
@@ -152,6 +152,8 @@ class RelayModel(SteadyModel):
         for relay, feedback in self._settle_relays(played.auction, payoffs, played.batteries):
             relay.teach(feedback)
         return bids
+
+    rehearse = train  # its name in earlier releases
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
         super().deregister_agent(agent)
@@ -170,7 +172,7 @@ class RelayModel(SteadyModel):
         return np.array([relay.bid for relay in self.relays])
 
     def _settle_relays(
-        self, auction: WhatIf, payoffs: Quotes, batteries: Floats
+        self, auction: WhatIf, payoffs: Payoffs, batteries: Floats
     ) -> list[tuple[Relay, Feedback]]:
         lessons = []
         columns = payoffs.payment, payoffs.energy_w, payoffs.won, batteries
@@ -207,7 +209,7 @@ class RelayModel(SteadyModel):
 def whole_number(name: str, value: Any, lowest: int) -> int:
     """One of Python's or NumPy's integers, as one of Python's."""
     if not isinstance(value, Integral) or int(value) < lowest:
-        raise InputError(f"{name} must be a whole number from {lowest} up, not {brief(value)}")
+        raise SettingError(f"{name} must be a whole number from {lowest} up, not {brief(value)}")
     return int(value)
 
 
@@ -215,7 +217,7 @@ def _chosen_seed(seed: AnySeed, rng: AnySeed) -> Seed:
     if rng is None:
         return seed_from(seed, "seed")
     if not (seed is None or (isinstance(seed, Integral) and seed == 0)):
-        raise InputError("give seed or rng, not both")
+        raise SettingError("give seed or rng, not both")
     return seed_from(rng, "rng")
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from agents.randomness import OwnGenerators, warn_of_own_randomness
 from agents.strategy import Feedback, Observation, Strategy, assembled, learns
 from agents.views import Hindsight, OwnLinks
-from mechanisms.market import Market
-from mechanisms.mechanism import WhatIf
-from mechanisms.support.errors import PLUGIN_FAULTS, InputError, blame, brief
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.markets.market import Market
+from mechanisms.support.errors import PLUGIN_FAULTS, PluginError, blame, brief
 from mechanisms.support.plugins import Plugin
 
 
@@ -73,7 +73,7 @@ class Relay(mesa.Agent):
         bid = self._ask(self.strategy.bid, self.observe(), self.model.round)
         if not ((type(bid) is float or _is_number(bid)) and bid >= 0):
             culprit = self._culprit(self.model.round)
-            raise InputError(f"{culprit} bid {brief(bid)}, which is not a number from 0 up")
+            raise PluginError(f"{culprit} bid {brief(bid)}, which is not a number from 0 up")
         if bid > market.max_bid:
             bid = market.max_bid
             self.clipped_bids += 1

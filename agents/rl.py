@@ -18,8 +18,8 @@ from agents.lineup import in_relay_order
 from agents.model import RelayModel, whole_number
 from agents.randomness import OwnGenerators, global_states, warn_of_own_randomness
 from agents.strategy import Observation, Strategy
-from mechanisms.case import Case
-from mechanisms.support.errors import PLUGIN_FAULTS, InputError, InputWarning, brief
+from mechanisms.markets.case import Case
+from mechanisms.support.errors import PLUGIN_FAULTS, InputWarning, SettingError, brief
 from mechanisms.support.keywords import takes
 from mechanisms.support.limits import MAX_NUMBER
 
@@ -117,13 +117,13 @@ class RelayEnv(gymnasium.Env[Features, Features]):
         self._settings = _Settings(**settings)
         if not isinstance(case, str):
             for name in settings.keys() - Dynamics.model_fields.keys():
-                raise InputError(f"{name} applies to drawn cells, not to a given Case")
+                raise SettingError(f"{name} applies to drawn cells, not to a given Case")
         self._case, self._mechanism = case, mechanism
         self._rounds = whole_number("rounds", rounds, 1)
         relays = self._settings.relays if isinstance(case, str) else case.market.relays
         seats = range(relays) if isinstance(case, str) else np.flatnonzero(case.alive).tolist()
         if not seats or (relay is not None and relay not in seats):
-            raise InputError(f"relay must be the number of a live relay, not {brief(relay)}")
+            raise SettingError(f"relay must be the number of a live relay, not {brief(relay)}")
         self._seat = None if relay is None else whole_number("relay", relay, 0)
         self._rivals = in_relay_order(rivals, relays - 1)
         self.action_space = gymnasium.spaces.Box(-1, 1, (1,))
@@ -166,7 +166,7 @@ class RelayEnv(gymnasium.Env[Features, Features]):
             seats = [seat for seat in can_bid.nonzero()[0].tolist() if self._seat in (None, seat)]
             if seats:
                 return case, seats[seed % len(seats)]
-        raise InputError(
+        raise SettingError(
             f"in {_CELLS_TRIED} drawn cells, the relay was always dead or had a valuation above "
             "max_bid. Raise max_bid, or change valuation or battery_distribution"
         )
@@ -225,7 +225,7 @@ def _factor_of(action: ArrayLike) -> float:
     except (TypeError, ValueError):
         values = np.array(np.nan)
     if values.size != 1 or np.isnan(values.item()):
-        raise InputError(f"an action is one number from -1 to 1, not {brief(action)}")
+        raise SettingError(f"an action is one number from -1 to 1, not {brief(action)}")
     return _WIDEST_FACTOR ** min(max(values.item(), -1), 1)
 
 

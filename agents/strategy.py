@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import InputError, brief
+from mechanisms.support.errors import SettingError, brief
 
 _Holder = TypeVar("_Holder")
 
@@ -108,5 +108,5 @@ def check_parameter(name: str, value: object, low: float, high: float = 1e30) ->
     """A built-in strategy's parameter, if it is a number in its range."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         span = f"from {low:g} to {high:g}" if high < 1e30 else f"of at least {low:g}"
-        raise InputError(f"{name} must be a number {span}, not {brief(value)}")
+        raise SettingError(f"{name} must be a number {span}, not {brief(value)}")
     return value.item() if isinstance(value, np.generic) else cast(float, value)

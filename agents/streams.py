@@ -7,8 +7,8 @@ from typing import cast
 
 import numpy as np
 
-from mechanisms.mechanism import Stream
-from mechanisms.support.errors import InputError, brief
+from mechanisms.interface.mechanism import Stream
+from mechanisms.support.errors import SettingError, brief
 
 Seed = int | tuple[int, ...]  # a seed, then the path to one of its independent parts
 _Source = (
@@ -30,7 +30,7 @@ def seed_from(given: AnySeed, name: str) -> Seed:
         seed = cast(Seed, deepcopy(given))  # a list may be edited later
         stream(seed)
     except (TypeError, ValueError):
-        raise InputError(
+        raise SettingError(
             f"{name} must be a whole number from 0 up, a list of them, or a NumPy Generator, "
             f"BitGenerator or SeedSequence, not {brief(given)}"
         ) from None

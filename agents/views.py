@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.market import Market
-from mechanisms.mechanism import WhatIf
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.markets.market import Market
 from mechanisms.support.arrays import Floats, read_only
 
 
@@ -48,7 +48,7 @@ class Hindsight:
 
     def prices(self) -> Floats:
         auction = self._as_bid()
-        paid, spent_w = auction.standing.payment, auction.standing.energy_w
+        paid, spent_w = auction.baseline.payment, auction.baseline.energy_w
         (winners,) = spent_w.nonzero()
         prices = np.full(auction.market.destinations, np.nan)
         prices[auction.outcome.destination[winners]] = paid[winners] / spent_w[winners]

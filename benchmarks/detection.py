@@ -15,15 +15,15 @@ from experiments import audit
 from experiments.base.records import Row
 from experiments.kinds.audit.experiment import Audit
 from mechanisms import get_mechanism
-from mechanisms.market import FIXED_POWER_SCENARIOS
-from mechanisms.validity import valid_outcome
+from mechanisms.interface.validity import valid_outcome
+from mechanisms.markets.market import FIXED_POWER_SCENARIOS
 
 
 def _flagged(**settings: Any) -> tuple[np.ndarray, np.ndarray]:
     """For each cell: whether a relay gains at its own valuation, and whether one would at any."""
     experiment = Audit(**settings)
-    trials = (trial for n in range(experiment.units) for trial in experiment.trials(n))
-    records = [experiment.audit_trial(trial, coalitions=False) for trial in trials]
+    runs = (run for n in range(experiment.units) for run in experiment.runs(n))
+    records = [experiment.audit_run(run, coalitions=False) for run in runs]
     return np.array([r.liars > 0 for r in records]), np.array([r.any_valuation for r in records])
 
 
@@ -40,7 +40,7 @@ def _audited(design: Design, **settings: Any) -> _Audited:
         calls += 1
         return valid_outcome(*arguments)
 
-    with patch("mechanisms.mechanism.valid_outcome", counted):
+    with patch("mechanisms.interface.mechanism.valid_outcome", counted):
         (line,) = audit(
             mechanism=design.mechanism, scenario=design.scenario, jobs=1, **settings
         ).lines

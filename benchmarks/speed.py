@@ -11,12 +11,12 @@ from agents import RelayModel, draw_case
 from agents.battery import CaseSettings
 from benchmarks import Measure, ratio
 from experiments import audit
-from experiments.incentives.best_lies import BestLies, best_lies
+from experiments.incentives.best_responses import BestResponses, best_responses
 from mechanisms import Case, get_mechanism
-from mechanisms.auctions import Proposed
-from mechanisms.mechanism import WhatIf
+from mechanisms.auctions.built_in import Proposed
+from mechanisms.auctions.weights import weigher
+from mechanisms.interface.mechanism import WhatIf
 from mechanisms.support.arrays import Floats
-from mechanisms.weights import weigher
 
 PROPOSED = get_mechanism("proposed")
 _SAMPLE = 20  # of the paper's assignments, timed to estimate all of them
@@ -61,12 +61,12 @@ def clearing() -> Iterator[Measure]:
         )
 
 
-def _draw_and_audit(scenario: str, cells: int) -> list[tuple[Case, BestLies]]:
+def _draw_and_audit(scenario: str, cells: int) -> list[tuple[Case, BestResponses]]:
     settings, everyone, audited = CaseSettings(relays=100), np.arange(100), []
     for index in range(cells):
         case = settings.draw(scenario, (0, index))
         auction = PROPOSED.what_if(case.market, case.bids)
-        audited.append((case, best_lies(auction, case.valuations, everyone)))
+        audited.append((case, best_responses(auction, case.valuations, everyone)))
     return audited
 
 

@@ -15,25 +15,25 @@ from experiments.running.execution import Execution
 from experiments.running.runner import run, run_command
 from experiments.running.store import is_as_written, read_manifest
 from experiments.running.study import read_study
-from mechanisms.case import Case
-from mechanisms.support.errors import InputError, choose
+from mechanisms.markets.case import Case
+from mechanisms.support.errors import FolderError, choose
 from mechanisms.support.keywords import Function, takes
 
-MarketSource: TypeAlias = str | PathLike[str] | Case | pd.DataFrame
+MarketLike: TypeAlias = str | PathLike[str] | Case | pd.DataFrame
 
 
 def _takes_settings_of(command: str) -> Callable[[Function], Function]:
     return takes(KINDS[command].experiment, Execution, order=help_order)
 
 
-def _run_on(files: tuple[MarketSource, ...], command: str, settings: dict[str, Any]) -> Result:
+def _run_on(files: tuple[MarketLike, ...], command: str, settings: dict[str, Any]) -> Result:
     if files:
         settings = settings | {"files": files}
     return run_command(command, settings)
 
 
 @_takes_settings_of("clear")
-def clear(*files: MarketSource, **settings: Any) -> Result:
+def clear(*files: MarketLike, **settings: Any) -> Result:
     """Who serves whom, at what power and price. See `tables["relays"]`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
@@ -42,7 +42,7 @@ def clear(*files: MarketSource, **settings: Any) -> Result:
 
 
 @_takes_settings_of("deviate")
-def deviate(*files: MarketSource, **settings: Any) -> Result:
+def deviate(*files: MarketLike, **settings: Any) -> Result:
     """What each relay in turn gains by playing `strategy`, against `rivals`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
@@ -51,7 +51,7 @@ def deviate(*files: MarketSource, **settings: Any) -> Result:
 
 
 @_takes_settings_of("audit")
-def audit(*files: MarketSource, **settings: Any) -> Result:
+def audit(*files: MarketLike, **settings: Any) -> Result:
     """The best lie of every relay, and a verdict on each auction. See `counterexamples`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
@@ -60,7 +60,7 @@ def audit(*files: MarketSource, **settings: Any) -> Result:
 
 
 @_takes_settings_of("simulate")
-def simulate(*files: MarketSource, **settings: Any) -> Result:
+def simulate(*files: MarketLike, **settings: Any) -> Result:
     """Repeated rounds of the Mesa model, with `strategy` such as `["learning@5", (Mine, 2)]`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
@@ -69,7 +69,7 @@ def simulate(*files: MarketSource, **settings: Any) -> Result:
 
 
 @_takes_settings_of("tournament")
-def tournament(*files: MarketSource, **settings: Any) -> Result:
+def tournament(*files: MarketLike, **settings: Any) -> Result:
     """Strategies ranked in one population, in which each takes every seat.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
@@ -78,7 +78,7 @@ def tournament(*files: MarketSource, **settings: Any) -> Result:
 
 
 @_takes_settings_of("compare")
-def compare(*files: MarketSource, **settings: Any) -> Result:
+def compare(*files: MarketLike, **settings: Any) -> Result:
     """Rate, BS utility, payment and welfare under each auction, on the same markets.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
@@ -87,7 +87,7 @@ def compare(*files: MarketSource, **settings: Any) -> Result:
 
 
 @_takes_settings_of("equilibrium")
-def equilibrium(*files: MarketSource, **settings: Any) -> Result:
+def equilibrium(*files: MarketLike, **settings: Any) -> Result:
     """What a lie gains when batteries are private, and where bids settle. See `tables["bids"]`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
@@ -115,13 +115,13 @@ def load_results(folder: str | PathLike[str], table: str = "results") -> pd.Data
     folder = Path(folder)
     manifest = read_manifest(folder)
     if not manifest["complete"]:
-        raise InputError(f"the run in {folder} is unfinished; run its command again to resume it")
+        raise FolderError(f"the run in {folder} is unfinished; run its command again to resume it")
     names = sorted(p.relative_to(folder).with_suffix("").as_posix() for p in folder.rglob("*.csv"))
     path = folder / f"{table}.csv"
     if f"{table}.csv" not in manifest.get("tables", {}):
         choose("table", table, names)
     if not is_as_written(folder, manifest, path):
-        raise InputError(f"{path} is missing or has changed; run its command again to restore it")
+        raise FolderError(f"{path} is missing or has changed; run its command again to restore it")
     frame = read_table(path)
     frame.attrs["manifest"] = manifest
     return frame

@@ -1,11 +1,11 @@
 """Markets, the radio cell and the auctions."""
 
-from mechanisms.auctions import get_mechanism
-from mechanisms.case import Case
+from mechanisms.auctions.built_in import get_mechanism
 from mechanisms.files.markets import read_market, write_market
-from mechanisms.market import Links, Market, Outcome
-from mechanisms.mechanism import Mechanism
-from mechanisms.myerson import Allocator
+from mechanisms.interface.mechanism import Mechanism
+from mechanisms.interface.myerson import Allocator
+from mechanisms.markets.case import Case
+from mechanisms.markets.market import Links, Market, Outcome
 from mechanisms.support.errors import InputError
 
 __all__ = [

@@ -21,7 +21,7 @@ from experiments.cli.commands import subcommand
 from experiments.kinds import KINDS
 from experiments.running.execution import Execution
 from experiments.running.study import read_study
-from mechanisms.mechanism import WhatIf
+from mechanisms.interface.mechanism import WhatIf
 from mechanisms.radio.channels import Radio
 from tests.samples import EXAMPLES, ROOT
 

@@ -12,7 +12,7 @@ Row = dict[str, Any]  # of a table, or a line of JSON
 class AuctionKey(NamedTuple):
     """Which subject, and which of its mechanisms, by position."""
 
-    subject: int
+    source: int
     mechanism: int
 
 

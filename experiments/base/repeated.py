@@ -7,7 +7,7 @@ from pydantic import model_validator
 from agents.dynamics import Dynamics
 from agents.model import RelayModel
 from experiments.base.settings import Mechanisms, Scenarios
-from experiments.base.subjects import AuctionExperiment, Trial, mechanism_setting, scenario_setting
+from experiments.base.sources import AuctionExperiment, Run, mechanism_setting, scenario_setting
 from mechanisms.support.plugins import Plugin
 
 
@@ -29,23 +29,23 @@ class RepeatedGames(AuctionExperiment, Dynamics):
 
     @model_validator(mode="after")
     def _can_move(self) -> Self:
-        for subject in self.subjects:
-            self.check_against(subject.case)
+        for source in self.sources:
+            self.check_against(source.case)
         return self
 
     @property
     def units(self) -> int:
         return self.markets
 
-    def subjects_in(self, index: int) -> range:
-        return range(len(self.subjects))
+    def sources_in(self, index: int) -> range:
+        return range(len(self.sources))
 
-    def model_of(self, trial: Trial, strategies: list[Plugin], series_rounds: int) -> RelayModel:
+    def model_of(self, run: Run, strategies: list[Plugin], series_rounds: int) -> RelayModel:
         return RelayModel(
-            trial.case,
+            run.case,
             strategies,
-            trial.mechanism,
-            seed=trial.seed,
+            run.mechanism,
+            seed=run.seed,
             series_rounds=series_rounds,
             **self.settings_of(Dynamics),
         )

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from experiments.base.records import Row
-from experiments.incentives.counterexample import Counterexample, Lie, counterexample
-from mechanisms.case import Case
+from experiments.kinds.audit.counterexample import Counterexample, Lie, counterexample
+from mechanisms.markets.case import Case
 from mechanisms.support.plugins import Plugin
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from agents.model import RelayModel, Round
 from agents.strategy import Observation, Strategy, learns
 from agents.streams import Seed
 from experiments.base.records import Row
-from experiments.base.subjects import Trial
+from experiments.base.sources import Run
 from experiments.incentives.tolerance import real_gain
-from mechanisms.case import Case
+from mechanisms.markets.case import Case
 from mechanisms.support.arrays import Floats
 from mechanisms.support.plugins import Plugin
 
@@ -35,7 +35,7 @@ def gain_over_truth(played: Round) -> Floats:
     auction, everyone = played.auction, np.arange(len(played.valuations))
     truth = np.minimum(played.valuations, auction.market.max_bid)
     honest = auction.quotes(everyone, truth * played.active)
-    return real_gain(auction, everyone, auction.standing, honest, played.valuations)
+    return real_gain(auction, everyone, auction.baseline, honest, played.valuations)
 
 
 def any_learns(mix: Plugin) -> bool:
@@ -50,22 +50,22 @@ def without_idle_training(settings: Row, strategy: Plugin | None) -> Row:
 
 
 def population(
-    trial: Trial, strategy: Plugin | None, seed: Seed, channels: str = "fixed"
+    run: Run, strategy: Plugin | None, seed: Seed, channels: str = "fixed"
 ) -> RelayModel:
     """A model in which the relays play `strategy`, or else bid as the case has it."""
-    case = trial.case
+    case = run.case
     if strategy is None:
         strategies = [Plugin("stated", Stated(bid)) for bid in case.bids.tolist()]
     else:
         strategies = lineup(strategy.members, case.market.relays)
-    return RelayModel(case, strategies, trial.mechanism, seed=seed, channels=channels)
+    return RelayModel(case, strategies, run.mechanism, seed=seed, channels=channels)
 
 
-def settled_bids(trial: Trial, strategy: Plugin | None, rounds: int) -> Floats:
+def settled_bids(run: Run, strategy: Plugin | None, rounds: int) -> Floats:
     """The bids when the relays play `strategy`, after so many rounds if it learns."""
     if strategy is None:
-        return trial.case.bids
-    model = population(trial, strategy, trial.seed)
+        return run.case.bids
+    model = population(run, strategy, run.seed)
     if any_learns(strategy):
         for _ in range(rounds):
             model.step()

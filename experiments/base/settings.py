@@ -10,8 +10,8 @@ from agents.battery import CaseSettings
 from agents.lineup import mix_of
 from agents.strategies import STRATEGIES
 from experiments.base.experiment import FIRST_EXTRA
-from mechanisms.auctions import MECHANISMS
-from mechanisms.market import SCENARIOS
+from mechanisms.auctions.built_in import MECHANISMS
+from mechanisms.markets.market import SCENARIOS
 from mechanisms.support.errors import choose
 from mechanisms.support.labels import told_apart
 from mechanisms.support.plugins import Plugin

@@ -12,11 +12,11 @@ from agents.strategies import STRATEGIES
 from experiments.base.records import Row
 from experiments.output.sections import Section
 from experiments.output.terminal import printable, show
-from mechanisms.auctions import MECHANISMS
+from mechanisms.auctions.built_in import MECHANISMS
 from mechanisms.files.atomic import replacing
-from mechanisms.market import SCENARIOS
+from mechanisms.markets.market import SCENARIOS
 from mechanisms.radio.formulas import SCHEMES
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import FolderError
 
 
 def show_catalogue(
@@ -81,7 +81,7 @@ def copy_examples(
     }
     for target, content in files.items():
         if target.exists() and (target.is_dir() or target.read_bytes() != content):
-            raise InputError(f"{target} exists and differs from the example; use another folder")
+            raise FolderError(f"{target} exists and differs from the example; use another folder")
     for target, content in files.items():
         with replacing(target, binary=True) as file:
             file.write(content)

@@ -16,14 +16,14 @@ import typer
 from agents.battery import CaseSettings
 from experiments.base.result import Result
 from experiments.base.settings import help_order
-from experiments.base.subjects import FILE_SETTINGS
+from experiments.base.sources import FILE_SETTINGS
 from experiments.cli import BAD_INPUT, BROKEN_PIPE, BUG, INTERRUPTED
 from experiments.cli.catalogue import copy_examples, show_catalogue
 from experiments.cli.options import flag, options
 from experiments.cli.stdout import discard_stdout, prints_to_stderr
 from experiments.dashboard.launch import launch
 from experiments.kinds import KINDS
-from experiments.output.exhibit import Exhibit
+from experiments.output.saved_market import SavedMarket
 from experiments.output.sections import Section
 from experiments.output.terminal import printable, show
 from experiments.running import RESUME
@@ -126,15 +126,15 @@ def _print_result(result: Result, form: _Form) -> None:
     in_full = form.details or len(result.table) == 1
     if in_full or out is not None:
         with prints_to_stderr():  # shrinking a market runs the user's code
-            exhibits = kind.exhibits(result)
-        show(_exhibit_section(exhibit, in_full, out) for exhibit in exhibits)
+            saved_markets = kind.saved_markets(result)
+        show(_saved_section(saved, in_full, out) for saved in saved_markets)
     if out is not None:
         print(printable(f"Report: {Path(out, 'report.html')}"))
 
 
-def _exhibit_section(exhibit: Exhibit, in_full: bool, out: str | None) -> Section:
-    part = exhibit.section() if in_full else Section(exhibit.title, notes=[exhibit.explanation])
-    return part if out is None else replace(part, command=exhibit.replay(Path(out)))
+def _saved_section(saved: SavedMarket, in_full: bool, out: str | None) -> Section:
+    part = saved.section() if in_full else Section(saved.title, notes=[saved.explanation])
+    return part if out is None else replace(part, command=saved.replay(Path(out)))
 
 
 def _with_exit_status(function: Callable[..., None]) -> Callable[..., None]:

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import WriteError
 
 
 @contextmanager
@@ -15,7 +15,7 @@ def prints_to_stderr() -> Iterator[None]:
     try:
         saved = os.dup(1)
     except OSError as error:
-        raise InputError(f"cannot write to standard output: {error.strerror}") from error
+        raise WriteError(f"cannot write to standard output: {error.strerror}") from error
     _flush_buffers()
     with suppress(OSError):  # stderr is closed
         os.dup2(2, 1)

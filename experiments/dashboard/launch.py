@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.dashboard.offer import Offer
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import SettingError
 
 HOST = "127.0.0.1"
 
@@ -36,7 +36,7 @@ def launch(
     **of_market: float | None,
 ) -> None:
     if not all(find_spec(name) for name in ("solara", "altair")):
-        raise InputError(
+        raise SettingError(
             'the dashboard needs its extra. In the relaybid folder, run: pip install ".[dashboard]"'
         )
     reading = {k: v for k, v in {"encoding": encoding, **of_market}.items() if v is not None}
@@ -45,7 +45,9 @@ def launch(
     try:
         socket.create_server((HOST, port)).close()
     except OSError as error:
-        raise InputError(f"cannot listen on port {port} ({error.strerror}); try --port") from error
+        raise SettingError(
+            f"cannot listen on port {port} ({error.strerror}); try --port"
+        ) from error
     print(f"The dashboard is starting at http://{HOST}:{port}. Ctrl-C stops it.", flush=True)
     # -P keeps a folder named `agents` or `experiments` in the current one from hiding ours.
     server = [

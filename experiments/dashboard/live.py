@@ -10,7 +10,7 @@ from agents.lineup import lineup
 from agents.model import RelayModel
 from experiments.base.rivals import gain_over_truth
 from experiments.dashboard.offer import Offer
-from mechanisms.repeatability import check_repeatable
+from mechanisms.interface.repeatability import check_repeatable
 from mechanisms.support.errors import choose
 
 _KEPT_ROUNDS = 2000

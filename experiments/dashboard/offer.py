@@ -9,11 +9,11 @@ from typing import Any, Self
 
 from agents.lineup import players
 from agents.strategies import STRATEGIES
-from mechanisms.auctions import MECHANISMS
-from mechanisms.case import Case
+from mechanisms.auctions.built_in import MECHANISMS
 from mechanisms.files.markets import read_market
-from mechanisms.market import SCENARIOS
-from mechanisms.support.errors import InputError, choose
+from mechanisms.markets.case import Case
+from mechanisms.markets.market import SCENARIOS
+from mechanisms.support.errors import SettingError, choose
 from mechanisms.support.plugins import Kind, Plugin
 
 _VARIABLE = "RELAYBID_DASHBOARD"
@@ -41,11 +41,11 @@ class Offer:
     def case(self) -> Case | None:
         if self.market is None:
             for name in self.reading:
-                raise InputError(f"{name} applies here only to a market file")
+                raise SettingError(f"{name} applies here only to a market file")
             return None
         case = read_market(self.market, scenario=self.scenario, **self.reading)
         if self.scenario not in (None, case.market.scenario):
-            raise InputError(
+            raise SettingError(
                 f"{self.market} is a {case.market.scenario} market, not {self.scenario}"
             )
         return case
@@ -93,7 +93,7 @@ class Offer:
                 continue
             family = name.partition(":")[0]
             if family in self.own_strategies:
-                raise InputError(f"give the parameters of {family} on the command line")
+                raise SettingError(f"give the parameters of {family} on the command line")
             choose("strategy", family, [*STRATEGIES.built_in, *self.own_strategies])
             found.append(players(spec))
         return found

@@ -14,11 +14,11 @@ from agents.strategies import STRATEGIES
 from experiments.dashboard.live import LiveModel
 from experiments.dashboard.offer import Offer
 from experiments.dashboard.plots import bid_figure, cell_figure, gain_figure, station_figure
-from experiments.incentives.best_lies import best_lies
+from experiments.incentives.best_responses import best_responses
 from experiments.incentives.search import BUDGET, LEAST_BUDGET
 from experiments.output.drawing import style
-from mechanisms.clearing import Clearing
-from mechanisms.market import SCENARIOS
+from mechanisms.auctions.clearing import Clearing
+from mechanisms.markets.market import SCENARIOS
 from mechanisms.radio.formulas import SCHEMES
 from mechanisms.support.errors import InputError
 
@@ -31,10 +31,10 @@ _CSS = """
 .plots img { max-width: 100%; max-height: calc(50vh - 130px); }
 .v-navigation-drawer .v-card + .v-card:not(:last-child) { display: none; }
 """
-_TEMPTED = "the most tempted"
+_LARGEST_GAIN = "the most tempted"
 
 # Solara keeps a separate value of each of these for every browser tab.
-chosen_relay: solara.Reactive[Any] = solara.reactive(_TEMPTED)
+chosen_relay: solara.Reactive[Any] = solara.reactive(_LARGEST_GAIN)
 
 
 def _model_class(settings: dict[str, Any]) -> Callable[[], LiveModel]:
@@ -53,7 +53,7 @@ def _chosen(model: LiveModel) -> int:
     played = model.last
     assert played is not None
     budget = BUDGET if isinstance(played.auction, Clearing) else LEAST_BUDGET
-    lies = best_lies(played.auction, played.valuations, np.flatnonzero(played.active), budget)
+    lies = best_responses(played.auction, played.valuations, np.flatnonzero(played.active), budget)
     if lies.gain.any():
         return int(lies.gain.argmax())
     return int(lies.truthful_utility.argmax())
@@ -141,7 +141,9 @@ def Page() -> None:
             select("seed", range(20))
             with solara.Div(style={"flex": "22 1 0"}):
                 solara.Select(
-                    "Relay to inspect", [_TEMPTED, *range(len(model.value.relays))], chosen_relay
+                    "Relay to inspect",
+                    [_LARGEST_GAIN, *range(len(model.value.relays))],
+                    chosen_relay,
                 )
         MixField(change("mix"))
         if problem.value:

@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.dashboard.live import LiveModel
-from experiments.incentives.counterexample import utility_curve
+from experiments.kinds.audit.counterexample import utility_curve
 from experiments.output.charts import draw_lines
 from experiments.output.drawing import MONEY, Axis, curve_figure, legend, panels, plain
-from experiments.output.looks import look_of
-from mechanisms.radio.cell import CORNERS, Points
+from experiments.output.styles import style_of
+from mechanisms.markets.cell import CORNERS, Points
 
 _WINDOW = 20  # rounds
 _MOST_NAMED = 20
@@ -29,7 +29,7 @@ def cell_figure(model: LiveModel, chosen: int) -> Figure:
                 _name_point(axes, str(i), relays[i])
     labels = np.array([relay.label for relay in model.relays])
     for label in dict.fromkeys(labels.tolist()):
-        own, (colour, marker) = relays[labels == label], look_of(label)
+        own, (colour, marker) = relays[labels == label], style_of(label)
         sizes = 8 + 45 * model.last.batteries[labels == label]
         axes.scatter(own.real, own.imag, sizes, colour, marker=marker, label=" " + plain(label))
     axes.plot(destinations.real, destinations.imag, "ks", fillstyle="none", label="destination")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.incentives.tolerance import real_gain
-from mechanisms.mechanism import WhatIf
-from mechanisms.quotes import Quotes
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.interface.payoffs import Payoffs
 from mechanisms.support.arrays import Floats, Ints
 
 _ALL_PAIRS_UP_TO = 6  # relays
@@ -49,7 +49,7 @@ def _promising(
     matters = auction.matters(movers, bids)
     promise: dict[tuple[int, int], float] = {}
     for i, bid in zip(movers[matters].tolist(), bids[matters].tolist(), strict=True):
-        change = auction.if_bid(i, bid).standing.utility(valuations) - before
+        change = auction.if_bid(i, bid).baseline.utility(valuations) - before
         others = relays[relays != i]
         j = int(others[change[others].argmax()])
         pair = min(i, j), max(i, j)
@@ -62,20 +62,20 @@ def _best_bids(
 ) -> Coalition:
     members, max_bid = np.array(pair), auction.market.max_bid
 
-    def quotes_if(both: tuple[float, float]) -> Quotes:
+    def payoffs_if(both: tuple[float, float]) -> Payoffs:
         bids = auction.bids.copy()
         bids[members] = both
-        return auction.at(bids).standing
+        return auction.at(bids).baseline
 
     def attempt(both: tuple[float, float]) -> Coalition:
-        gains = real_gain(auction, members, quotes_if(both).take(members), honest, valuations)
+        gains = real_gain(auction, members, payoffs_if(both).take(members), honest, valuations)
         # One's loss can be exactly the other's gain, and then their sum is only rounding.
         joint = float(gains.sum())
         if joint <= 1e-9 * np.abs(gains).sum():
             joint = 0.0
         return Coalition(joint, pair, both)
 
-    honest = quotes_if(tuple(valuations[members]))
+    honest = payoffs_if(tuple(valuations[members]))
     grid = product(*(dict.fromkeys(moves[i].tolist()) for i in pair))
     best = max(map(attempt, grid), key=lambda c: c.gain)  # type: ignore[arg-type]
     for halvings in range(1, _REFINEMENTS + 1):

@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.incentives.any_valuation import Loss, best_pair, largest_gain
-from experiments.incentives.best_lies import BestLies
-from experiments.incentives.findings import Findings
-from experiments.incentives.simplify import rounded_toward
+from experiments.incentives.audit import AuditResult
+from experiments.incentives.best_responses import BestResponses
+from experiments.incentives.samples import BidSamples, Misreport
 from experiments.incentives.tolerance import tolerance
-from experiments.incentives.tried import Temptation, Tried
-from mechanisms.mechanism import WhatIf
-from mechanisms.quotes import Quotes
+from experiments.kinds.audit.simplify import rounded_toward
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.interface.payoffs import Payoffs
 from mechanisms.support.arrays import Floats, Ints
 
 FALSE_ALARMS = 0.001  # the most, in a run
@@ -36,7 +36,7 @@ Draws = Callable[[int], WhatIf]  # the same auction under each draw
 
 
 class Expected(NamedTuple):
-    findings: Findings
+    result: AuditResult
     #: Whether each single draw that was tried was truthful too.
     held_in_every_draw: bool
     #: How many fresh draws confirmed the worst lie, or else the largest loss.
@@ -44,14 +44,14 @@ class Expected(NamedTuple):
 
 
 class Averaged(WhatIf):
-    """Quotes that are means over the first fresh draws."""
+    """Payoffs that are means over the first fresh draws."""
 
     def __init__(self, draws: Draws, count: int) -> None:
         self.auctions = [draws(CHOOSING_DRAWS + n) for n in range(count)]
         first = self.auctions[0]
         super().__init__(first.mechanism, first.market, first.bids)
 
-    def quotes(self, relays: Ints, bids: Floats) -> Quotes:
+    def quotes(self, relays: Ints, bids: Floats) -> Payoffs:
         return _mean([auction.quotes(relays, bids) for auction in self.auctions])
 
 
@@ -65,29 +65,32 @@ def level_of(unit: int, auctions: int) -> float:
     return FALSE_ALARMS / auctions / ((unit + 1) * (unit + 2))
 
 
-def examine_in_expectation(
+def audit_in_expectation(
     draws: Draws,
-    examine: Callable[[WhatIf], Findings],
+    audit_instance: Callable[[WhatIf], AuditResult],
     valuations: Floats,
     relays: Ints,
     level: float,
     in_full: bool,
 ) -> Expected:
     """`examine` audits a single draw. What it finds there says which relays and bids to try."""
-    has_winner, hidden = False, np.zeros(len(valuations))
+    has_winner, error_bound = False, np.zeros(len(valuations))
     for number in range(_AUDITED_DRAWS):
-        single = examine(draws(number))
-        has_winner, hidden = has_winner or single.has_winner, np.maximum(hidden, single.lies.hidden)
+        single = audit_instance(draws(number))
+        has_winner, error_bound = (
+            has_winner or single.has_winner,
+            np.maximum(error_bound, single.lies.error_bound),
+        )
         held = single.worst(valuations) is None and single.loss is None
         if not held or (has_winner and not in_full):
             break
     suspects = relays.tolist() if in_full else _suspects(single)
-    lies, other, confirmed_by = BestLies.none(valuations, single.lies.searched), None, {}
-    lies.hidden[:], losses = hidden, []
+    lies, other, confirmed_by = BestResponses.none(valuations, single.lies.searched), None, {}
+    lies.error_bound[:], losses = error_bound, []
     for relay in suspects:
         sample = _Sample(draws, relay, _bids_to_try(single, relay, valuations, draws(0)))
         has_winner = has_winner or bool(sample.mean.energy_w.any())
-        held = held and not any(largest_gain(tried) for tried in sample.by_draw)
+        held = held and not any(largest_gain(samples) for samples in sample.by_draw)
         test = partial(sample.test, level=level / (3 * len(suspects)))
         own = int(sample.bids.searchsorted(valuations[relay]))
         utilities = sample.mean.utility(valuations[relay])
@@ -105,18 +108,18 @@ def examine_in_expectation(
             lies.best_bid[relay], lies.gain[relay] = sample.bids[best], evidence.mean_gain
             confirmed_by[relay] = evidence.draws
         elif other is None and not lies.gain.any():
-            truth, lie, _ = best_pair(Tried(sample.relays, sample.bids, sample.mean))
+            truth, lie, _ = best_pair(BidSamples(sample.relays, sample.bids, sample.mean))
             if evidence := test(truth, lie):
                 valuation, bid = sample.bids[[truth, lie]].tolist()
-                other = Temptation(relay, valuation, bid, evidence.mean_gain)
+                other = Misreport(relay, valuation, bid, evidence.mean_gain)
                 confirmed_by[relay] = evidence.draws
     loss, loss_draws = max(losses, key=lambda found: found[0].amount, default=(None, 0))
-    findings = Findings(lies, has_winner, None if lies.gain.any() else other, loss)
-    worst = findings.worst(valuations)
-    return Expected(findings, held, confirmed_by[worst.relay] if worst else loss_draws)
+    result = AuditResult(lies, has_winner, None if lies.gain.any() else other, loss)
+    worst = result.worst(valuations)
+    return Expected(result, held, confirmed_by[worst.relay] if worst else loss_draws)
 
 
-def _suspects(single: Findings) -> list[int]:
+def _suspects(single: AuditResult) -> list[int]:
     lies = single.lies
     suspects = [i for i in np.argsort(-lies.gain)[:_SUSPECTS].tolist() if lies.gain[i]]
     if single.other is not None:
@@ -128,7 +131,7 @@ def _suspects(single: Findings) -> list[int]:
     return list(dict.fromkeys(suspects))
 
 
-def _bids_to_try(single: Findings, relay: int, valuations: Floats, auction: WhatIf) -> Floats:
+def _bids_to_try(single: AuditResult, relay: int, valuations: Floats, auction: WhatIf) -> Floats:
     max_bid, valuation = auction.market.max_bid, valuations[relay]
     bids = [valuation, valuation / 2, *(max_bid * _GRID)]
     if single.lies.gain[relay]:  # rounded toward the truth, to stay on the same side of a jump
@@ -143,8 +146,8 @@ class _Sample:
 
     def __init__(self, draws: Draws, relay: int, bids: Floats) -> None:
         self.draws, self.relays, self.bids = draws, np.full(len(bids), relay), bids
-        self.by_draw = [Tried.at(draws(n), self.relays, bids) for n in range(CHOOSING_DRAWS)]
-        self.mean = _mean([tried.quotes for tried in self.by_draw])
+        self.by_draw = [BidSamples.at(draws(n), self.relays, bids) for n in range(CHOOSING_DRAWS)]
+        self.mean = _mean([samples.quotes for samples in self.by_draw])
 
     def least_rational(self) -> int:
         """The position of the valuation at which the truth earns the least."""
@@ -159,22 +162,22 @@ class _Sample:
             return None
         if lie is not None and utilities[lie] - utilities[truth] <= noise[lie] + noise[truth]:
             return None
-        swing, needed = self._swing(valuation), math.log(len(_SHARES) / level)
+        loss_bound, needed = self._loss_bound(valuation), math.log(len(_SHARES) / level)
         gains: list[float] = []
         for batch in self._fresh_gains(truth, lie):
             gains += batch
-            swing = max(swing, -min(gains))
-            wealth = np.log1p(np.outer(_SHARES, gains) / swing).sum(axis=1).max()
-            if wealth >= needed:
+            loss_bound = max(loss_bound, -min(gains))
+            log_e_value = np.log1p(np.outer(_SHARES, gains) / loss_bound).sum(axis=1).max()
+            if log_e_value >= needed:
                 return _Evidence(float(np.mean(gains)), len(gains))
-            if wealth * _MOST_DRAWS / len(gains) < needed:
+            if log_e_value * _MOST_DRAWS / len(gains) < needed:
                 break
         return None
 
-    def _swing(self, valuation: float) -> float:
+    def _loss_bound(self, valuation: float) -> float:
         """The most that one draw is taken to cost: all that was seen, or a job at max_bid."""
-        seen = np.array([tried.quotes.utility(valuation) for tried in self.by_draw])
-        most_w = max(tried.quotes.energy_w.max() for tried in self.by_draw)
+        seen = np.array([samples.quotes.utility(valuation) for samples in self.by_draw])
+        most_w = max(samples.quotes.energy_w.max() for samples in self.by_draw)
         spread = max(seen.max(), 0) - min(seen.min(), 0)
         return float(max(spread, self.bids[-1] * most_w))
 
@@ -189,6 +192,6 @@ class _Sample:
             yield batch
 
 
-def _mean(quotes: list[Quotes]) -> Quotes:
-    payment, energy_w, won, rounding = np.mean(quotes, axis=0)
-    return Quotes(payment, energy_w, won > 0, rounding)
+def _mean(quotes: list[Payoffs]) -> Payoffs:
+    payment, energy_w, won, error_bound = np.mean(quotes, axis=0)
+    return Payoffs(payment, energy_w, won > 0, error_bound)

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from experiments.incentives.any_valuation import largest_gain
-from experiments.incentives.tried import Tried, merged
-from mechanisms.mechanism import WhatIf
+from experiments.incentives.samples import BidSamples, merged
+from mechanisms.interface.mechanism import WhatIf
 from mechanisms.support.errors import PluginError
 
 _HALVINGS = 40
@@ -78,13 +78,13 @@ def diagnose(
     auction: WhatIf, relay: int, valuation: float, bid: float, close_in: bool = True
 ) -> Flaw:
     """Close in on the flaw. If two bids show one, so does one half of the range between them."""
-    pair = Tried.at(auction, np.full(2, relay), np.sort([float(valuation), float(bid)]))
+    pair = BidSamples.at(auction, np.full(2, relay), np.sort([float(valuation), float(bid)]))
     for _ in range(_HALVINGS if close_in else 0):
         low, high = flaw = _flaw_of(pair)
         if flaw.kind != "wrong-price" or high.bid - low.bid <= _FINEST * high.bid:
             break
         try:
-            middle = Tried.at(auction, np.array([relay]), np.array([(low.bid + high.bid) / 2]))
+            middle = BidSamples.at(auction, np.array([relay]), np.array([(low.bid + high.bid) / 2]))
         except PluginError:  # the two bids show the flaw without this one
             break
         three = merged([pair, middle])
@@ -95,7 +95,7 @@ def diagnose(
     return _flaw_of(pair)
 
 
-def _flaw_of(pair: Tried) -> Flaw:
+def _flaw_of(pair: BidSamples) -> Flaw:
     columns = pair.bids.tolist(), pair.quotes.energy_w.tolist(), pair.quotes.payment.tolist()
     return Flaw(*map(Side, *columns))
 

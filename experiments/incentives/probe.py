@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from experiments.incentives.samples import NUDGE, BidSamples, beside, merged
 from experiments.incentives.tolerance import COST_ROUNDING
-from experiments.incentives.tried import NUDGE, Tried, beside, merged
-from mechanisms.mechanism import WhatIf
+from mechanisms.interface.mechanism import WhatIf
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.compiling import compiled
 
@@ -40,55 +40,57 @@ LIGHT = ProbeSize(steps=4, gaps=1, crowd=1, tries_zero=False)
 
 def probe(
     auction: WhatIf, relays: Ints, rng: np.random.Generator, size: ProbeSize = THOROUGH
-) -> Tried:
+) -> BidSamples:
     max_bid, count = float(auction.market.max_bid), len(relays)
     (above_zero,) = beside(auction, 0)
     parts = [
-        Tried(relays, auction.bids[relays], auction.standing.take(relays)),
-        Tried.at(auction, relays, np.full(count, above_zero)),
-        Tried.at(auction, relays, np.full(count, max_bid)),
+        BidSamples(relays, auction.bids[relays], auction.baseline.take(relays)),
+        BidSamples.at(auction, relays, np.full(count, above_zero)),
+        BidSamples.at(auction, relays, np.full(count, max_bid)),
     ]
     if size.tries_zero:
-        winners = relays[auction.standing.won[relays]]
-        parts.append(Tried.at(auction, winners, np.zeros(len(winners))))
+        winners = relays[auction.baseline.won[relays]]
+        parts.append(BidSamples.at(auction, winners, np.zeros(len(winners))))
     allowance = size.steps * max(count, size.crowd)
-    tried = _follow_switches(auction, merged(parts), allowance)
-    allowance -= len(tried.bids) - sum(len(part.bids) for part in parts)
+    samples = _follow_switches(auction, merged(parts), allowance)
+    allowance -= len(samples.bids) - sum(len(part.bids) for part in parts)
     owners = relays.repeat(size.gaps * max(count, size.crowd) // count)
-    gaps = Tried.at(auction, owners, _in_the_gaps(tried, owners, max_bid, rng))
-    return _follow_switches(auction, merged([tried, gaps]), allowance)
+    gaps = BidSamples.at(auction, owners, _in_the_gaps(samples, owners, max_bid, rng))
+    return _follow_switches(auction, merged([samples, gaps]), allowance)
 
 
-def _in_the_gaps(tried: Tried, owners: Ints, max_bid: float, rng: np.random.Generator) -> Floats:
+def _in_the_gaps(
+    samples: BidSamples, owners: Ints, max_bid: float, rng: np.random.Generator
+) -> Floats:
     """Half of them go where the relay wins, which is often a small part of the range."""
     winning_range = np.zeros(owners.max() + 1)
-    np.maximum.at(winning_range, tried.relays, tried.bids * tried.quotes.won)
+    np.maximum.at(winning_range, samples.relays, samples.bids * samples.quotes.won)
     anywhere = (rng.random(len(owners)) < 0.5) | (winning_range[owners] == 0)
     return rng.random(len(owners)) * np.where(anywhere, max_bid, winning_range[owners])
 
 
-def _follow_switches(auction: WhatIf, tried: Tried, allowance: int) -> Tried:
+def _follow_switches(auction: WhatIf, samples: BidSamples, allowance: int) -> BidSamples:
     for _ in range(_MOST_STEPS):
-        relays, bids = _next_bids(tried)
+        relays, bids = _next_bids(samples)
         relays, bids = relays[:allowance], bids[:allowance]
         if not len(relays):
             break
-        tried = merged([tried, Tried.at(auction, relays, bids)])
+        samples = merged([samples, BidSamples.at(auction, relays, bids)])
         allowance -= len(relays)
-    return tried
+    return samples
 
 
 @compiled
-def _next_bids(tried: Tried) -> tuple[Ints, Floats]:
+def _next_bids(samples: BidSamples) -> tuple[Ints, Floats]:
     """A bid for each relay that has an open interval: in its widest, or where it starts to lose."""
-    relays, bids, count = tried.relays.copy(), tried.bids.copy(), 0
+    relays, bids, count = samples.relays.copy(), samples.bids.copy(), 0
     most_urgent = 0.0
     for n in range(len(relays) - 1):
-        relay, bid = tried.relays[n], _bid_between(tried, n)
-        if tried.relays[n + 1] != relay or np.isnan(bid):
+        relay, bid = samples.relays[n], _bid_between(samples, n)
+        if samples.relays[n + 1] != relay or np.isnan(bid):
             continue
-        urgency = tried.bids[n + 1] - tried.bids[n]
-        if tried.quotes.won[n] != tried.quotes.won[n + 1]:
+        urgency = samples.bids[n + 1] - samples.bids[n]
+        if samples.quotes.won[n] != samples.quotes.won[n + 1]:
             urgency *= 4
         if count == 0 or relays[count - 1] != relay:
             count, most_urgent = count + 1, 0.0
@@ -98,12 +100,12 @@ def _next_bids(tried: Tried) -> tuple[Ints, Floats]:
 
 
 @compiled
-def _bid_between(tried: Tried, n: int) -> float:
+def _bid_between(samples: BidSamples, n: int) -> float:
     """The bid to try between the nth and the next, or NaN if there is nothing left to learn."""
-    low, high, quotes = tried.bids[n], tried.bids[n + 1], tried.quotes
+    low, high, quotes = samples.bids[n], samples.bids[n + 1], samples.quotes
     saved_w = quotes.energy_w[n] - quotes.energy_w[n + 1]
     forgone = quotes.payment[n] - quotes.payment[n + 1]
-    noise = quotes.rounding[n] + quotes.rounding[n + 1]
+    noise = quotes.error_bound[n] + quotes.error_bound[n + 1]
     noise += COST_ROUNDING * high * (quotes.energy_w[n] + quotes.energy_w[n + 1])
     if low == 0 or high - low <= 4 * NUDGE * high:
         return np.nan

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from experiments.incentives.samples import BidSamples
 from experiments.incentives.tolerance import tolerance
-from experiments.incentives.tried import Tried
-from mechanisms.mechanism import WhatIf
-from mechanisms.quotes import Quotes
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.interface.payoffs import Payoffs
 from mechanisms.support.arrays import Bools, Floats, Ints
 
 BUDGET = 256
@@ -20,7 +20,7 @@ _FINEST = 1e-9  # relative to the bid
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def search(auction: WhatIf, relays: Ints, valuations: Floats, budget: int) -> Tried:
+def search(auction: WhatIf, relays: Ints, valuations: Floats, budget: int) -> BidSamples:
     """Try `budget` bids for each relay.
 
     It starts from the ends of the range, a coarse grid and bids near the truth. Then it splits
@@ -35,15 +35,15 @@ def search(auction: WhatIf, relays: Ints, valuations: Floats, budget: int) -> Tr
             np.minimum(own * np.concatenate([1 / _NEAR_TRUTH, [1], _NEAR_TRUTH]), max_bid),
         ]
     )
-    found = auction.quote_table(relays, bids)
+    found = auction.payoff_table(relays, bids)
     rows = np.arange(len(relays))[:, None]
     for steps_left in range(_STEPS, -1, -1):
         order = rows, bids.argsort(axis=1, kind="stable")
         bids, found = bids[order], found.take(order)
         if not steps_left:
             break
-        tried = bids.shape[1]
-        count = min(math.ceil((budget - tried) / steps_left), tried - 1)
+        samples = bids.shape[1]
+        count = min(math.ceil((budget - samples) / steps_left), samples - 1)
         width = np.diff(bids)
         urgent = _urgent(bids, found, own, tolerance(found, own))
         winning = found.won[:, 1:] | found.won[:, :-1]
@@ -52,12 +52,14 @@ def search(auction: WhatIf, relays: Ints, valuations: Floats, budget: int) -> Tr
         share = np.where(urgent[chosen], 0.5, 0.45 + 0.1 * stagger)
         new = np.minimum(bids[chosen] + share * width[chosen], max_bid)
         bids = np.hstack([bids, new])
-        more = auction.quote_table(relays, new)
-        found = Quotes._make(np.hstack(pair) for pair in zip(found, more, strict=True))
-    return Tried(np.repeat(relays, bids.shape[1]), bids.ravel(), Quotes._make(map(np.ravel, found)))
+        more = auction.payoff_table(relays, new)
+        found = Payoffs._make(np.hstack(pair) for pair in zip(found, more, strict=True))
+    return BidSamples(
+        np.repeat(relays, bids.shape[1]), bids.ravel(), Payoffs._make(map(np.ravel, found))
+    )
 
 
-def _urgent(bids: Floats, found: Quotes, valuations: Floats, noise: Floats) -> Bools:
+def _urgent(bids: Floats, found: Payoffs, valuations: Floats, noise: Floats) -> Bools:
     """The intervals that hold a jump, or lead up to the best bid, and can still be split."""
     width, noise = np.diff(bids), noise[:, 1:] + noise[:, :-1]
     utility = found.utility(valuations)

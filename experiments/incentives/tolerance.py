@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.mechanism import WhatIf
-from mechanisms.quotes import Quotes
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.interface.payoffs import Payoffs
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.compiling import compiled
 
@@ -19,42 +19,47 @@ class Gains(NamedTuple):
     #: The change in utility, or 0 where rounding could explain it.
     gain: Floats
     #: 0, or else the tolerance where it is too coarse to say that there is no gain.
-    hidden: Floats
+    error_bound: Floats
 
 
-def tolerance(quotes: Quotes, valuations: Floats | float) -> Floats:
+def tolerance(quotes: Payoffs, valuations: Floats | float) -> Floats:
     """How far rounding could move each utility. It scales with the unit of money."""
-    return quotes.rounding + COST_ROUNDING * valuations * quotes.energy_w
+    return quotes.error_bound + COST_ROUNDING * valuations * quotes.energy_w
 
 
 def judge_gains(
-    auction: WhatIf, relays: Ints, after: Quotes, before: Quotes, valuations: Floats
+    auction: WhatIf, relays: Ints, after: Payoffs, before: Payoffs, valuations: Floats
 ) -> Gains:
     """`after` has an entry for each of `relays`; the others have one for each relay there is."""
-    return _gains(relays, after, before, valuations, auction.bids, auction.standing.energy_w)
+    return _gains(relays, after, before, valuations, auction.bids, auction.baseline.energy_w)
 
 
 def real_gain(
-    auction: WhatIf, relays: Ints, after: Quotes, before: Quotes, valuations: Floats
+    auction: WhatIf, relays: Ints, after: Payoffs, before: Payoffs, valuations: Floats
 ) -> Floats:
     """The gains, if they can all be resolved."""
-    gain, hidden = judge_gains(auction, relays, after, before, valuations)
-    if hidden.any():
-        raise auction.unresolved(relays.item(hidden.argmax()), hidden.max())
+    gain, error_bound = judge_gains(auction, relays, after, before, valuations)
+    if error_bound.any():
+        raise auction.unresolved(relays.item(error_bound.argmax()), error_bound.max())
     return gain
 
 
 @compiled
 def _gains(
-    relays: Ints, after: Quotes, before: Quotes, valuations: Floats, bids: Floats, energy_w: Floats
+    relays: Ints,
+    after: Payoffs,
+    before: Payoffs,
+    valuations: Floats,
+    bids: Floats,
+    energy_w: Floats,
 ) -> Gains:
-    gains = Gains(gain=np.zeros(len(relays)), hidden=np.zeros(len(relays)))
+    gains = Gains(gain=np.zeros(len(relays)), error_bound=np.zeros(len(relays)))
     typical_cost = _median_above_zero(bids * energy_w)
     for n, i in enumerate(relays):
         paid, paid_before = after.payment[n], before.payment[i]
         cost, cost_before = valuations[i] * after.energy_w[n], valuations[i] * before.energy_w[i]
         gain = (paid - cost) - (paid_before - cost_before)
-        noise = after.rounding[n] + before.rounding[i] + COST_ROUNDING * (cost + cost_before)
+        noise = after.error_bound[n] + before.error_bound[i] + COST_ROUNDING * (cost + cost_before)
         if abs(gain) > noise:
             gains.gain[n] = gain
             continue
@@ -63,7 +68,7 @@ def _gains(
             doubt = 1e-16 * abs(paid)
         payment = max(abs(paid), abs(paid_before))
         if doubt > COARSE * _stake(payment, cost, cost_before, typical_cost):
-            gains.hidden[n] = noise
+            gains.error_bound[n] = noise
     return gains
 
 

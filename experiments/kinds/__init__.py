@@ -5,7 +5,7 @@ __init__.py     SUMMARY for `--help`, and OUTPUTS, the patterns of the files tha
 experiment.py   EXPERIMENT: its settings and its computing
 tables.py       sections(result): what the terminal and the report show
 figures.py      figures(result), if it has any
-exhibits.py     exhibits(result), if it saves markets to replay
+saved_markets.py     saved_markets(result), if it saves markets to replay
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from experiments.base.experiment import Experiment
     from experiments.base.result import Result
-    from experiments.output.exhibit import Exhibit
+    from experiments.output.saved_market import SavedMarket
     from experiments.output.sections import Section
 
 COMMANDS = [
@@ -63,8 +63,8 @@ class ExperimentKind:
         with style():
             return dict(self._optional("figures", result))
 
-    def exhibits(self, result: "Result") -> "list[Exhibit]":
-        return self._optional("exhibits", result)
+    def saved_markets(self, result: "Result") -> "list[SavedMarket]":
+        return self._optional("saved_markets", result)
 
     @property
     def _package(self) -> str:

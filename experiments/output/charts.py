@@ -12,9 +12,9 @@ from matplotlib.transforms import offset_copy
 
 from experiments.base.result import Result
 from experiments.output.drawing import MONEY, Axis, legend, panels, plain
-from experiments.output.looks import look_of
 from experiments.output.scales import share_scale
 from experiments.output.sections import Group, groups, heading, keys_of
+from experiments.output.styles import style_of
 
 Figures = Iterator[tuple[str, Figure]]  # each after the name of its file
 
@@ -47,7 +47,7 @@ def draw_lines(panel: Axes, table: pd.DataFrame, x: Axis, y: Axis, series: str) 
     figure = panel.get_figure()
     assert isinstance(figure, Figure)
     for number, (name, line) in enumerate(lines):
-        colour, marker = look_of(str(name))
+        colour, marker = style_of(str(name))
         xs, ys = line[x.column].to_numpy(dtype=float), line[y.column].to_numpy(dtype=float)
         low, high = y.bounds_in(line)
         is_marked = len(line) <= _MOST_MARKED
@@ -82,7 +82,7 @@ def dot_panels(parts: Iterable[Group], measure: Axis, name: str, owner: str) -> 
     for panel, (_, table) in zip(axes, shown, strict=True):
         labels = [fill(plain(label), 70) for label in table[name]]
         inches += 1 + 0.25 * sum(1 + label.count("\n") for label in labels)
-        rows, colours = np.arange(len(table)), [look_of(str(n)).colour for n in table[owner]]
+        rows, colours = np.arange(len(table)), [style_of(str(n)).colour for n in table[owner]]
         panel.axvline(0, color="0.75", linewidth=0.8)
         panel.hlines(rows, *measure.bounds_in(table), color=colours)
         panel.scatter(table[measure.column], rows, c=colours, zorder=2)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from experiments.base.experiment import Sink
 from mechanisms.files.atomic import replacing
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import ReadError
 
 # A spreadsheet runs a cell that starts like this. An apostrophe in front stops that, so a real
 # leading apostrophe gets one too.
@@ -55,7 +55,7 @@ def read_table(path: Path) -> pd.DataFrame:
             **_EXACT_FLOATS,
         )
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {error}") from error
+        raise ReadError(f"cannot read {path}: {error}") from error
     if _has_numbered_relays(table):
         for column in table.columns.intersection(_SIDES):
             table[column] = pd.to_numeric(table[column])

@@ -1,4 +1,4 @@
-"""Writing the figures, the exhibits and the report of a results folder."""
+"""Writing the figures, the saved_markets and the report of a results folder."""
 
 import base64
 import io
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from experiments.base.records import Row
 from experiments.base.result import Result
 from experiments.output.drawing import style
-from experiments.output.exhibit import Exhibit
+from experiments.output.saved_market import SavedMarket
 from experiments.output.sections import Section
 from mechanisms.files.atomic import replacing
 from mechanisms.files.markets import write_market
@@ -21,21 +21,21 @@ def write_report(
     folder: Path,
     result: Result,
     sections: list[Section],
-    exhibits: list[Exhibit],
+    saved_markets: list[SavedMarket],
     manifest: Row,
 ) -> None:
     """Write into `drafts` the files that will stand in `folder`."""
     with style():
         plots = {name: _save_figure(f, drafts / name) for name, f in result.figures().items()}
-    shown_exhibits = []
-    for exhibit in exhibits:
-        write_market(exhibit.case, exhibit.path(drafts))
-        shown_exhibits.append(
+    shown = []
+    for saved in saved_markets:
+        write_market(saved.case, saved.path(drafts))
+        shown.append(
             {
-                "about": exhibit,
-                "plot": plots.pop(exhibit.name, None),
-                "replay": exhibit.replay(Path(), run_in=folder),
-                "market": exhibit.path(drafts).read_text(encoding="utf-8"),
+                "about": saved,
+                "plot": plots.pop(saved.name, None),
+                "replay": saved.replay(Path(), run_in=folder),
+                "market": saved.path(drafts).read_text(encoding="utf-8"),
             }
         )
     pages = Environment(
@@ -46,7 +46,7 @@ def write_report(
         verdicts=[part for part in sections if not part.details and not part.if_unsaved],
         details=[part for part in sections if part.details],
         plots=plots,
-        exhibits=shown_exhibits,
+        saved_markets=shown,
     )
     with replacing(drafts / "report.html") as file:
         file.writelines(report)

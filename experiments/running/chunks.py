@@ -10,7 +10,7 @@ import rich.style  # noqa: F401  Its import draws from `random`, so it must not 
 from agents.randomness import global_states
 from experiments.base.experiment import Experiment, Sink
 from experiments.base.records import Record, Row
-from mechanisms.support.errors import InputError, InputWarning
+from mechanisms.support.errors import IllConditioned, InputWarning
 
 
 def compute_chunk(experiment: Experiment, units: range, sink: Sink | None = None) -> str:
@@ -29,7 +29,7 @@ def compute_chunk(experiment: Experiment, units: range, sink: Sink | None = None
     try:
         return json.dumps(rows, allow_nan=False, separators=(",", ":"))
     except ValueError:
-        raise InputError("a result is not a finite number: the input is too extreme") from None
+        raise IllConditioned("a result is not a finite number: the input is too extreme") from None
 
 
 def completed_chunk(experiment: Experiment, stored: bytes, fresh: str, units: range) -> str:

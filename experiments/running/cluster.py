@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from experiments.running import RESUME
-from experiments.running.parcels import CODE, Task, check_same_as_here, pack, shipments, work
-from mechanisms.support.errors import InputError, InputWarning
+from experiments.running.payloads import CODE, Task, check_same_as_here, pack, payloads_for, work
+from mechanisms.support.errors import InputError, InputWarning, SettingError, WorkerError
 
 _CONNECT_S = 10
 _WITHOUT_WORKERS_S = 60
@@ -22,11 +22,13 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Generator[str, None, None
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs the cluster extra: pip install ".[cluster]"') from None
+        raise SettingError(
+            '--scheduler needs the cluster extra: pip install ".[cluster]"'
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+        raise WorkerError(f"cannot reach a Dask scheduler at {address}: {error}") from error
     with _quiet_dask(), client:
         cluster = _Cluster(client)
         try:
@@ -35,7 +37,7 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Generator[str, None, None
             raise
         except Exception as error:  # Dask has many, and no class that covers them
             cause = " ".join(str(error.__cause__ or error).split())[:300]
-            raise InputError(
+            raise WorkerError(
                 f"the cluster at {address} failed with {type(error).__name__}: {cause}. "
                 f"The scheduler must be running, and have relaybid installed. {RESUME}"
             ) from error
@@ -62,8 +64,8 @@ class _Cluster:
         if tasks and tasks[0].experiment.plugins():
             self._compare_with_here(tasks[0])
         pending: deque[Any] = deque()
-        for parcel, units in shipments(tasks):
-            pending.append(self.client.submit(work, parcel, units, pure=False))
+        for payload, units in payloads_for(tasks):
+            pending.append(self.client.submit(work, payload, units, pure=False))
             while len(pending) > 4 * threads:
                 yield self._result(pending.popleft())
                 threads = sum(self._workers().values())
@@ -87,7 +89,9 @@ class _Cluster:
             warnings.warn(message, InputWarning, stacklevel=2)
         while not workers:
             if time.monotonic() > deadline:
-                raise InputError(f"the cluster had no workers for {_WITHOUT_WORKERS_S} s. {RESUME}")
+                raise WorkerError(
+                    f"the cluster had no workers for {_WITHOUT_WORKERS_S} s. {RESUME}"
+                )
             time.sleep(_POLL_S / 5)
             workers = self.client.nthreads()
         if new := workers.keys() - self._checked:
@@ -104,14 +108,14 @@ class _Cluster:
                 fault = (
                     "runs other relaybid code" if isinstance(code, str) else "lacks this relaybid"
                 )
-                raise InputError(f"the worker {worker} {fault}. Install the same, and restart it")
+                raise WorkerError(f"the worker {worker} {fault}. Install the same, and restart it")
             self._checked.add(worker)
 
     def _compare_with_here(self, task: Task) -> None:
         """A plug-in may read a file, or use a package, that differs there."""
-        unit, parcel = task.units[:1], pack(task.experiment)
+        unit, payload = task.units[:1], pack(task.experiment)
         for worker in sorted(self._checked):
             future = self.client.submit(
-                work, parcel, unit, pure=False, workers=[worker], allow_other_workers=True
+                work, payload, unit, pure=False, workers=[worker], allow_other_workers=True
             )
             check_same_as_here(task, self._result(future), f"the worker {worker}")

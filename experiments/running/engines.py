@@ -19,17 +19,17 @@ from experiments.base.experiment import Experiment
 from experiments.running import RESUME
 from experiments.running.chunks import compute_chunk
 from experiments.running.cluster import on_cluster
-from experiments.running.parcels import (
+from experiments.running.payloads import (
     Task,
     check_same_as_here,
     chunks_in,
     pack,
-    shipments,
+    payloads_for,
     work_and_reply,
 )
 from mechanisms.support import plugin_inputs
 from mechanisms.support.compiling import cache_is_empty, compiling_seconds
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import InputError, WorkerError
 
 _WORTH_WORKERS_S = 5.0  # starting them takes about half of this
 
@@ -88,14 +88,16 @@ def _on_workers(tasks: Sequence[Task], jobs: int) -> Chunks:
         initargs=(os.getpid(), run),
     )
     inputs = dict(plugin_inputs.inputs)
-    results = parallel(joblib.delayed(work_and_reply)(*sent, inputs) for sent in shipments(tasks))
+    results = parallel(
+        joblib.delayed(work_and_reply)(*sent, inputs) for sent in payloads_for(tasks)
+    )
     try:
         for task, chunk in zip(tasks, chunks_in(results), strict=True):
             if task is tasks[0] and pack(task.experiment).by_name:
                 check_same_as_here(task, chunk, "a worker")
             yield chunk
     except BrokenExecutor as error:
-        raise InputError(f"a worker process died, perhaps for lack of memory. {RESUME}") from error
+        raise WorkerError(f"a worker process died, perhaps for lack of memory. {RESUME}") from error
     finally:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # joblib warns of the chunks that it abandons

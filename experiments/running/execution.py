@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import SettingError
 from mechanisms.support.schema import Schema
 
 
@@ -25,7 +25,7 @@ class Execution(Schema):
     @model_validator(mode="after")
     def _one_engine(self) -> Self:
         if self.jobs == 0:
-            raise InputError("jobs: give a number from 1 up, or -1 for all cores")
+            raise SettingError("jobs: give a number from 1 up, or -1 for all cores")
         if self.jobs is not None and self.scheduler is not None:
-            raise InputError("give jobs or scheduler, not both")
+            raise SettingError("give jobs or scheduler, not both")
         return self

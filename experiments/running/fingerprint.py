@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mechanisms.case import Case
+from mechanisms.markets.case import Case
 from mechanisms.radio.interference import INTERFERENCE_MODELS
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from experiments.base.experiment import Experiment
 from experiments.base.records import Row
-from experiments.base.subjects import AuctionExperiment
+from experiments.base.sources import AuctionExperiment
 from experiments.output.shell import shell_line
 from experiments.running.fingerprint import fingerprint
 from experiments.running.study import Study
@@ -32,11 +32,11 @@ def describe(study: Study) -> Row:
         "plugins": {p.label: present_hash(str(p.file)) for p in _plugins(study) if p.file},
         "plugin_inputs": plugin_inputs(study),
         "markets": {
-            subject.name: fingerprint(subject.case)
+            source.name: fingerprint(source.case)
             for experiment in study.experiments
             if isinstance(experiment, AuctionExperiment)
-            for subject in experiment.subjects
-            if subject.case
+            for source in experiment.sources
+            if source.case
         },
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         "command": _command_line(study),

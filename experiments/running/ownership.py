@@ -17,7 +17,7 @@ from pathlib import Path
 
 from experiments.kinds import KINDS
 from mechanisms.files.atomic import replacing, writing
-from mechanisms.support.errors import InputError, InputWarning
+from mechanisms.support.errors import FolderError, InputWarning
 
 _LIST, _DRAFTS = ".relaybid-written", ".relaybid-drafts"
 _UNKNOWN = "unknown"  # the hash of a file that was there before the list was
@@ -108,7 +108,7 @@ class Outputs:
     def _refuse_if_foreign(self, name: str) -> None:
         path = self.folder / name
         if os.path.lexists(path) and not (self._hashes[name] and path.is_file()):
-            raise InputError(f"{self.folder} holds {name}, which its run did not write; move it")
+            raise FolderError(f"{self.folder} holds {name}, which its run did not write; move it")
 
     def _start_list(self, table_hashes: Mapping[str, str]) -> None:
         found = {}

@@ -6,10 +6,10 @@ from contextlib import closing, suppress
 from experiments.running import engines
 from experiments.running.chunks import rows_in, same_records
 from experiments.running.execution import Execution
-from experiments.running.parcels import Task
+from experiments.running.payloads import Task
 from experiments.running.store import Store
 from experiments.running.study import Study
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import FolderError
 
 
 def recheck(store: Store, study: Study, execution: Execution) -> None:
@@ -28,7 +28,7 @@ def recheck(store: Store, study: Study, execution: Execution) -> None:
         for chunk, (point, task) in zip(chunks, saved, strict=True):
             if not same_records(chunk, store.read_chunk(point, task.units)):
                 names = ", ".join(dict.fromkeys(p.label for p in task.experiment.plugins()))
-                raise InputError(
+                raise FolderError(
                     f"{store.folder} holds results that {names} no longer gives: its code or its "
                     "data has changed, or it is not reproducible. Use another folder"
                 )

@@ -19,18 +19,18 @@ from experiments.running import RESUME, engines
 from experiments.running.cells import CellTable, cell_table
 from experiments.running.chunks import completed_chunk, compute_chunk, parse_chunk
 from experiments.running.execution import Execution
-from experiments.running.parcels import Task
+from experiments.running.payloads import Task
 from experiments.running.recheck import recheck
 from experiments.running.store import Store, as_begun, open_store
 from experiments.running.study import Study
-from mechanisms.support.errors import InputError, unknown
+from mechanisms.support.errors import FolderError, InputError, unknown
 from mechanisms.support.plugin_files import forget_plugin_files
 
 _MOST_CHUNKS = 1_000_000
 _LEAST_EXTRA_CHUNK = 25  # extra units are quick
 
 
-class Unsaved(InputError):
+class Unsaved(FolderError):
     """The computing ended well, but its folder could not be finished."""
 
     result: Result
@@ -130,9 +130,9 @@ def _finish_folder(store: Store, cells: CellTable, streams: list[str], result: R
     from experiments.output.folder import write_report
 
     kind = KINDS[result.command]
-    sections, exhibits = kind.sections(result), kind.exhibits(result)
+    sections, saved_markets = kind.sections(result), kind.saved_markets(result)
     with store.outputs.drafting() as drafts:
-        write_report(drafts, store.folder, result, sections, exhibits, store.manifest)
+        write_report(drafts, store.folder, result, sections, saved_markets, store.manifest)
 
 
 def _plan(study: Study, point: int, store: Store | None, size: int | None) -> list[_Step]:

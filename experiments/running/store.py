@@ -24,7 +24,7 @@ from experiments.running.ownership import Outputs, content_hash, is_output
 from experiments.running.study import Study
 from mechanisms.files.atomic import replacing
 from mechanisms.files.json_market import parse_json
-from mechanisms.support.errors import InputError, InputWarning, located
+from mechanisms.support.errors import FolderError, InputError, InputWarning, WriteError, located
 from mechanisms.support.schema import check_format
 from mechanisms.support.text import read_text
 
@@ -72,7 +72,7 @@ class Store:
             with replacing(self._path(point, units)) as file:
                 file.write(chunk)
         except InputError as error:
-            raise InputError(f"{error}. {RESUME}") from error
+            raise WriteError(f"{error}. {RESUME}") from error
 
     def write_manifest(self) -> None:
         self.manifest["plugin_inputs"] |= plugin_inputs(self.study)
@@ -100,12 +100,12 @@ def open_store(folder: Path, study: Study) -> Iterator[Store]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError(f"{folder} is in use by another run") from None
+        raise FolderError(f"{folder} is in use by another run") from None
     except NotImplementedError:  # later versions of filelock fall back on a lock file
         message = f"{folder} cannot be locked on this file system; start only one run in it"
         warnings.warn(message, InputWarning, stacklevel=2)
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+        raise WriteError(f"cannot write to {folder}: {error.strerror}") from error
     try:
         yield _agree(folder, study)
     finally:
@@ -116,16 +116,16 @@ def read_manifest(folder: Path) -> Row:
     path = folder / MANIFEST
     text = read_text(path)
     if not _OUR_OPENING.match(text) and not (folder / "chunks").is_dir() and "relaybid" not in text:
-        raise InputError(f"{folder} is not a results folder: its {MANIFEST} is another program's")
+        raise FolderError(f"{folder} is not a results folder: its {MANIFEST} is another program's")
     with located(path):
         manifest = parse_json(text)
         check_format(manifest.get("format"), FORMAT)
         for key, expected in _MANIFEST_TYPES.items():
             if not isinstance(manifest.get(key), expected):
-                raise InputError(f"{key}: missing or damaged")
+                raise FolderError(f"{key}: missing or damaged")
         for key in ("tables", "plugin_inputs"):  # the first release has neither
             if not isinstance(manifest.get(key, {}), dict):
-                raise InputError(f"{key}: damaged")
+                raise FolderError(f"{key}: damaged")
     return manifest
 
 
@@ -145,7 +145,7 @@ def _agree(folder: Path, study: Study) -> Store:
     if not (folder / MANIFEST).exists():
         for path in sorted(folder.iterdir()):
             if is_output(path.name) and not path.name.startswith("."):
-                raise InputError(
+                raise FolderError(
                     f"{folder} holds {path.name} but no {MANIFEST}; use another folder"
                 )
         return Store(folder, study, wanted, plugins_unchanged=True)
@@ -153,7 +153,7 @@ def _agree(folder: Path, study: Study) -> Store:
     if not _holds_work(folder, stored):
         return Store(folder, study, wanted, plugins_unchanged=True)
     if reason := why_not_resumable(stored, wanted, study):
-        raise InputError(
+        raise FolderError(
             f"{folder} belongs to a run with other settings: {reason}. Use another folder"
         )
     manifest = stored | {key: wanted[key] for key in ("settings", "plugins")}

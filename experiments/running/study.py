@@ -20,7 +20,14 @@ from experiments.base.result import Result
 from experiments.base.settings import MAX_MARKETS
 from experiments.kinds import KINDS
 from mechanisms.files.markets import parsing_once
-from mechanisms.support.errors import InputError, brief, choose, located
+from mechanisms.support.errors import (
+    LimitError,
+    ReadError,
+    SettingError,
+    brief,
+    choose,
+    located,
+)
 from mechanisms.support.plugin_files import forget_plugin_files
 from mechanisms.support.schema import check_format
 from mechanisms.support.text import check_nesting, read_text
@@ -77,14 +84,14 @@ def read_study(path: Path) -> Study:
         settings = _parse_toml(text)
         check_format(settings.pop("format", None), FORMAT)
         if "experiment" not in settings:
-            raise InputError(f"experiment: missing; give one of {', '.join(KINDS)}")
+            raise SettingError(f"experiment: missing; give one of {', '.join(KINDS)}")
         kind = KINDS[choose("experiment", str(settings.pop("experiment")), KINDS)]
         points = _sweep_points(settings.pop("sweep", {}), settings)
         with chdir(path.parent), parsing_once():
             experiments = [kind.experiment(**settings | point) for point in points]
         units = sum(experiment.units for experiment in experiments)
         if units > MAX_MARKETS:
-            raise InputError(f"{units:,} markets in all is over the limit of {MAX_MARKETS:,}")
+            raise LimitError(f"{units:,} markets in all is over the limit of {MAX_MARKETS:,}")
     labelled = [{column_of(k): _swept_value(v) for k, v in point.items()} for point in points]
     return Study(experiments, labelled, path, text)
 
@@ -93,23 +100,23 @@ def _parse_toml(text: str) -> dict[str, Any]:
     bare = _TEXT.sub("", text)
     check_nesting(bare)
     if _LONG_KEY.search(bare):
-        raise InputError("a dotted key is nested deeper than the limit")
+        raise SettingError("a dotted key is nested deeper than the limit")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        raise ReadError(f"not valid TOML: {error}") from None
 
 
 def _sweep_points(sweep: Any, settings: dict[str, Any]) -> list[Row]:
     if not isinstance(sweep, dict):
-        raise InputError(f"sweep: expected a table of lists, not {brief(sweep)}")
+        raise SettingError(f"sweep: expected a table of lists, not {brief(sweep)}")
     for key, values in sweep.items():
         if not isinstance(values, list) or not values:
-            raise InputError(f"sweep.{key}: expected a list of values, not {brief(values)}")
+            raise SettingError(f"sweep.{key}: expected a list of values, not {brief(values)}")
         if key in settings:
-            raise InputError(f"{key} is both set and swept")
+            raise SettingError(f"{key} is both set and swept")
     if math.prod(map(len, sweep.values())) > MAX_POINTS:
-        raise InputError(f"sweep: more combinations than the limit of {MAX_POINTS:,}")
+        raise LimitError(f"sweep: more combinations than the limit of {MAX_POINTS:,}")
     return [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
 
 

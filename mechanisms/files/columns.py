@@ -9,7 +9,7 @@ import numpy as np
 
 from mechanisms.files.spreadsheet import tidy
 from mechanisms.support.arrays import Floats, Ints
-from mechanisms.support.errors import InputError, brief
+from mechanisms.support.errors import ReadError, brief
 
 
 class Names:
@@ -37,13 +37,13 @@ class Names:
         """Number a name, unless it may be a second spelling of an earlier one."""
         name = tidy(cell)
         if not name:
-            raise InputError(f"row {row}: the {self.role} has no name")
+            raise ReadError(f"row {row}: the {self.role} has no name")
         number = self._number_of_loose_name.setdefault(_loosely(name), len(self.names))
         if number == len(self.names):
             self.names.append(name)
             self.first_rows.append(row)
         elif self.names[number] != name:
-            raise InputError(
+            raise ReadError(
                 f"row {row}: is {self.role} {brief(name)} the {brief(self.names[number])} of row "
                 f"{self.first_rows[number]}? Spell them the same, or more differently"
             )
@@ -70,7 +70,7 @@ class RelayColumn:
         differs = given & (values != self.values[relays])
         if differs.any():
             n = differs.argmax()
-            raise InputError(
+            raise ReadError(
                 f"row {rows[n]}: {self._relays.role} {brief(self._relays.names[relays[n]])} "
                 f"has {self.column} "
                 f"{values[n]}, but {self.values[relays[n]]} in row {self._first_rows[relays[n]]}"

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from mechanisms.case import Case, default_max_bid
-from mechanisms.market import Links, Market
-from mechanisms.radio.cell import CellSettings
+from mechanisms.files.signals import RADIO_SETTINGS, Signals
+from mechanisms.markets.case import Case, default_max_bid
+from mechanisms.markets.cell import CellSettings
+from mechanisms.markets.market import Links, Market
 from mechanisms.radio.channels import Radio
-from mechanisms.radio.signals import RADIO_SETTINGS, Signals
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import SettingError
 from mechanisms.support.limits import MAX_NUMBER
 from mechanisms.support.schema import Schema
 
@@ -59,7 +59,7 @@ class Contents:
             radio = self.signals.radio(scenario, of_radio)
             most_w = CellSettings().max_power_w if scenario == "bs-utility" else most_w
         elif of_radio:
-            raise InputError(
+            raise SettingError(
                 f"{next(iter(of_radio))} applies to drawn cells and to tables of signal strength, "
                 "not to this market file"
             )
@@ -109,11 +109,11 @@ def _completed(market: Market, signals: Signals) -> Market:
     """With the table's own interference costs, if it has them."""
     assert market.radio is not None
     if (power_w := market.radio.power_w) is not None and power_w > market.max_power_w:
-        raise InputError(f"power_w {power_w:g} is above max_power_w {market.max_power_w:g}")
+        raise SettingError(f"power_w {power_w:g} is above max_power_w {market.max_power_w:g}")
     if signals.interference_cost is None:
         return market
     if market.links is None:
-        raise InputError(
+        raise SettingError(
             "bs-utility chooses the powers, so give cost_per_watt, not interference_cost"
         )
     power, rate_mbps, by_power = market.links.tables()

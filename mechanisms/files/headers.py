@@ -10,7 +10,7 @@ import numpy as np
 
 from mechanisms.files.spreadsheet import column_key
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import InputError, InputWarning, brief
+from mechanisms.support.errors import InputWarning, ReadError, brief
 
 OF_LINK = ("power_w", "rate_mbps", "interference_cost")
 OF_RELAY = ("valuation", "battery", "processing_power_w", "bid")
@@ -103,7 +103,7 @@ def find_columns(header: list[str]) -> dict[str, Column]:
             if column_key(other.column) in known.keys() - keys:
                 name, conversion = other
         if name in found:
-            raise InputError(f"the column {name} appears twice")
+            raise ReadError(f"the column {name} appears twice")
         if name is not None:
             _refuse_doubtful_unit(cell, name)
             found[name] = Column(position, conversion)
@@ -119,11 +119,11 @@ def find_columns(header: list[str]) -> dict[str, Column]:
         absent[column_key("rate_mbps")] = "rate_mbps"  # it would make this a table of powers
     questions = [question for cell in others if (question := _did_you_mean(cell, absent))]
     if missing := _missing(found, signals):
-        raise InputError(" Also, ".join([*questions[:3], _what_to_add(missing, signals)]))
+        raise ReadError(" Also, ".join([*questions[:3], _what_to_add(missing, signals)]))
     if questions:
-        raise InputError(f"{questions[0]} If not, rename or remove it")
+        raise ReadError(f"{questions[0]} If not, rename or remove it")
     if "valuation" in found and "battery" in found:
-        raise InputError("give either a valuation column or a battery column")
+        raise ReadError("give either a valuation column or a battery column")
     if others:
         names = ", ".join(map(brief, others[:_MOST_NAMED]))
         more = ", ..." if len(others) > _MOST_NAMED else ""
@@ -179,8 +179,8 @@ def _what_to_add(missing: list[str], signals: bool) -> str:
 
 def _refuse_doubtful_unit(cell: str, name: str) -> None:
     if name.endswith("rate_mbps") and _BYTES.search(cell):
-        raise InputError(
+        raise ReadError(
             f"the column {brief(cell)} seems to count bytes. Give bits, as {name}: 1 MBps is 8"
         )
     if "power" in name and "MW" in cell and not cell.isupper():
-        raise InputError(f"the column {brief(cell)} says megawatts. For milliwatts, write mW")
+        raise ReadError(f"the column {brief(cell)} says megawatts. For milliwatts, write mW")

@@ -9,13 +9,21 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from mechanisms.case import Case, secrets
 from mechanisms.files.contents import Contents, Number, Terms
-from mechanisms.market import Links
+from mechanisms.markets.case import Case, private_values
+from mechanisms.markets.market import Links
 from mechanisms.radio.channels import SELECTION_THRESHOLD, Radio
 from mechanisms.radio.interference import INTERFERENCE_MODELS
 from mechanisms.support.arrays import checked, table_shape
-from mechanisms.support.errors import InputError, brief, choose, located
+from mechanisms.support.errors import (
+    InputError,
+    LimitError,
+    ReadError,
+    SettingError,
+    brief,
+    choose,
+    located,
+)
 from mechanisms.support.limits import MAX_LINKS, MAX_RELAYS, check_size
 from mechanisms.support.schema import Schema, check_format
 from mechanisms.support.text import check_nesting
@@ -29,12 +37,12 @@ def _rows_with_gaps(table: Any) -> Any:
     if not isinstance(table, list):
         return table
     if table and not any(isinstance(row, list) for row in table):
-        raise InputError("expected a list for each relay. For one destination, write [[1], [2]]")
+        raise ReadError("expected a list for each relay. For one destination, write [[1], [2]]")
     rows = []
     for row in table:
         if isinstance(row, list):
             if math.inf in row:
-                raise InputError("Infinity is not a number. For no link, write null")
+                raise ReadError("Infinity is not a number. For no link, write null")
             row = [None if number != number else number for number in row]
         rows.append(row)
     return rows
@@ -101,18 +109,18 @@ class _File(_Part):
 def parse_json(text: str) -> dict[str, Any]:
     """The object in a JSON text, if its size and depth are within the limits."""
     if text.count(",") > 3 * MAX_LINKS + 10 * MAX_RELAYS:
-        raise InputError(f"more numbers than fit the limit of {MAX_LINKS:,} relays x destinations")
+        raise LimitError(f"more numbers than fit the limit of {MAX_LINKS:,} relays x destinations")
     if text.count("[") + text.count("{") + text.count('"') > 10 * MAX_RELAYS:
-        raise InputError(f"more nested lists or names than fit the limit of {MAX_RELAYS:,} relays")
+        raise LimitError(f"more nested lists or names than fit the limit of {MAX_RELAYS:,} relays")
     check_nesting(_STRING.sub("", text))
     try:
         document = json.loads(text, object_pairs_hook=_unique)
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"not valid JSON: {error}") from None
+        raise ReadError(f"not valid JSON: {error}") from None
     if not isinstance(document, dict):
-        raise InputError(f"expected a JSON object, found {brief(document)}")
+        raise ReadError(f"expected a JSON object, found {brief(document)}")
     return document
 
 
@@ -123,11 +131,14 @@ def from_document(document: dict[str, Any]) -> Case:
 
 def json_contents(document: dict[str, Any]) -> Contents:
     check_format(document.get("format"), FORMAT)
-    file = _File(**document)
+    try:
+        file = _File(**document)
+    except SettingError as error:  # here they are a file's keys
+        raise ReadError(str(error)) from None
     if (file.links is None) == (file.radio is None):
-        raise InputError("give either links or radio")
+        raise ReadError("give either links or radio")
     if (file.valuations is None) == (file.batteries is None):
-        raise InputError("give either valuations or batteries")
+        raise ReadError("give either valuations or batteries")
     links, radio = None, None
     if file.links is not None:
         with located("links"):
@@ -137,7 +148,7 @@ def json_contents(document: dict[str, Any]) -> Contents:
         with located("radio"):
             radio = _build_radio(file.radio)
         relays = len(radio.sinr_per_watt)
-    valuations, batteries = secrets(relays, file.valuations, file.batteries)
+    valuations, batteries = private_values(relays, file.valuations, file.batteries)
     processing = [0] * relays if file.processing_power_w is None else file.processing_power_w
     return Contents(
         scenario=file.scenario,
@@ -160,8 +171,8 @@ def to_document(case: Case) -> dict[str, Any]:
     from them. Otherwise a dead relay is stored as one without links.
     """
     market, values = case.market, {"valuations": case.valuations}
-    derived, _ = secrets(market.relays, None, case.batteries)
-    _, implied = secrets(market.relays, case.valuations, None)
+    derived, _ = private_values(market.relays, None, case.batteries)
+    _, implied = private_values(market.relays, case.valuations, None)
     if np.array_equal(derived, case.valuations) and not np.array_equal(implied, case.batteries):
         market, values = case.full_market, {"batteries": case.batteries}
     document: dict[str, Any] = {"format": FORMAT, "scenario": market.scenario, **values}
@@ -199,7 +210,7 @@ def _build_radio(section: _RadioPart) -> Radio:
     model = choose("interference model", given.pop("model"), INTERFERENCE_MODELS)
     needed = [field.name for field in fields(INTERFERENCE_MODELS[model])]
     if set(given) != set(needed):
-        raise InputError(f"interference: the {model} model takes exactly {', '.join(needed)}")
+        raise ReadError(f"interference: the {model} model takes exactly {', '.join(needed)}")
     parts: dict[str, Any] = {**dict(section), "interference": INTERFERENCE_MODELS[model](**given)}
     return Radio(**parts)
 
@@ -226,6 +237,6 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     document: dict[str, Any] = {}
     for key, value in pairs:
         if key in document:
-            raise InputError(f"the key {brief(key)} appears twice")
+            raise ReadError(f"the key {brief(key)} appears twice")
         document[key] = value
     return document

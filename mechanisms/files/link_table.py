@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mechanisms.case import secrets
 from mechanisms.files.columns import Names, RelayColumn
 from mechanisms.files.contents import Contents
 from mechanisms.files.headers import AVERAGE_READINGS, OF_RELAY, find_columns
 from mechanisms.files.numbers import NumberReader
 from mechanisms.files.spreadsheet import Block, Sheet, tidy
-from mechanisms.radio.cell import CellSettings
+from mechanisms.markets.case import private_values
+from mechanisms.markets.cell import CellSettings
 from mechanisms.support.arrays import Floats, Ints, read_only
-from mechanisms.support.errors import InputError, InputWarning, brief
+from mechanisms.support.errors import InputError, InputWarning, ReadError, brief
 from mechanisms.support.limits import MAX_NUMBER, check_size
 
 _OF_RELAY = (*OF_RELAY, "cost_per_watt")
@@ -33,7 +33,7 @@ class Places(NamedTuple):
 
 
 class Table(ABC):
-    """The relays and their secrets. A subclass reads what the table says of the links."""
+    """The relays and their private values. A subclass reads what the table says of the links."""
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet, self.header = sheet, sheet.header
@@ -90,15 +90,15 @@ class Table(ABC):
         check_size(count, len(self.destinations.names))
         self._warn_of_comments()
         tables = self._tables()
-        secret = "valuation" if "valuation" in self.columns else "battery"
-        given = self.relay_column(secret)
+        private = "valuation" if "valuation" in self.columns else "battery"
+        given = self.relay_column(private)
         for i in np.flatnonzero(np.isnan(given)):
             name, row = self.relays.names[i], self.relays.first_rows[i]
-            raise InputError(f"row {row}: relay {brief(name)} has no {secret}")
-        if secret == "valuation":
-            valuations, batteries = secrets(count, given, None)
+            raise ReadError(f"row {row}: relay {brief(name)} has no {private}")
+        if private == "valuation":
+            valuations, batteries = private_values(count, given, None)
         else:
-            valuations, batteries = secrets(count, None, given)
+            valuations, batteries = private_values(count, None, given)
         bids = self.relay_column("bid")
         return Contents(
             valuations=valuations,
@@ -136,7 +136,7 @@ class Table(ABC):
             first, second = np.flatnonzero(place == counts.argmax())[:2]
             relay = self.relays.names[listed.relay[first]]
             destination = self.destinations.names[listed.destination[first]]
-            raise InputError(
+            raise ReadError(
                 f"row {listed.row[second]}: the link from {brief(relay)} to {brief(destination)} "
                 f"is repeated from row {listed.row[first]}. {AVERAGE_READINGS}"
             ) from None
@@ -174,7 +174,7 @@ class Table(ABC):
     def check_range(self, values: Floats, cells: Sequence[str], rows: Ints, column: str) -> None:
         for n in np.flatnonzero((values < 0) | (values > MAX_NUMBER)).tolist():
             cell = brief(tidy(cells[n]))
-            raise InputError(f"row {rows[n]}, {column}: {cell} is not from 0 to {MAX_NUMBER:g}")
+            raise ReadError(f"row {rows[n]}, {column}: {cell} is not from 0 to {MAX_NUMBER:g}")
 
     def _read_batteries(self, cells: Sequence[str], rows: Ints) -> Floats:
         heading = self.header[self.columns["battery"].position]
@@ -188,5 +188,5 @@ class Table(ABC):
                     values[n] = float(f"{values[n] / 100:.15g}")  # so that 57.1% is 0.571 exactly
         for n in np.flatnonzero(values > 1).tolist():
             cell = brief(tidy(cells[n]))
-            raise InputError(f"row {rows[n]}, battery: {cell} is over full; write 0.8 or 80%")
+            raise ReadError(f"row {rows[n]}, battery: {cell} is over full; write 0.8 or 80%")
         return values

@@ -8,7 +8,6 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from mechanisms.case import Case
 from mechanisms.files.atomic import replacing
 from mechanisms.files.contents import Contents
 from mechanisms.files.headers import COLUMNS, NEEDED_COLUMNS, lists_signals
@@ -16,9 +15,17 @@ from mechanisms.files.json_market import format_json, json_contents, parse_json,
 from mechanisms.files.power_table import PowerTable
 from mechanisms.files.signal_table import SignalTable
 from mechanisms.files.spreadsheet import Sheet, frame_sheet, text_sheet
-from mechanisms.market import FIXED_POWER_SCENARIOS, SCENARIOS
+from mechanisms.markets.case import Case
+from mechanisms.markets.market import FIXED_POWER_SCENARIOS, SCENARIOS
 from mechanisms.radio.units import warn_of_units
-from mechanisms.support.errors import InputError, brief, choose, located
+from mechanisms.support.errors import (
+    LimitError,
+    ReadError,
+    SettingError,
+    brief,
+    choose,
+    located,
+)
 from mechanisms.support.limits import MAX_LINKS, MAX_RELAYS
 from mechanisms.support.text import read_text
 
@@ -69,7 +76,7 @@ def read_market(
     elif isinstance(source, str | os.PathLike):
         name, key = str(Path(source)), (os.path.abspath(source), encoding)
     else:
-        raise InputError(f"expected a path or a DataFrame, found {brief(source)}")
+        raise SettingError(f"expected a path or a DataFrame, found {brief(source)}")
     parsed = _PARSED.get({})
     if key not in parsed:
         parsed[key] = _parse_source(source, scenario, encoding)
@@ -79,7 +86,7 @@ def read_market(
         if contents.scenario is not None:
             return contents.case(contents.scenario, given)
         if scenario == "constant-power" and contents.unequal_powers:
-            raise InputError(contents.unequal_powers)
+            raise ReadError(contents.unequal_powers)
         return contents.case(_table_scenario(scenario, contents.signals is not None), given)
 
 
@@ -107,14 +114,14 @@ def _parse_source(source: Any, scenario: str | None, encoding: str | None) -> Co
     text = read_text(path, encoding, advice="save it as UTF-8, or give --encoding")
     with located(path):
         if not text or text.isspace():
-            raise InputError("the file is empty")
+            raise ReadError("the file is empty")
         if path.suffix.lower() == ".json":
             return json_contents(parse_json(text))
         text = _without_json_title(text)
         if re.match(r"\s*\{", text):
             return json_contents(parse_json(text))
         if text.count("\n") > MAX_LINKS + MAX_RELAYS:
-            raise InputError(f"more rows than fit the limit of {MAX_LINKS:,} relays x destinations")
+            raise LimitError(f"more rows than fit the limit of {MAX_LINKS:,} relays x destinations")
         return _read_sheet(text_sheet(text, COLUMNS, NEEDED_COLUMNS), scenario)
 
 
@@ -138,9 +145,9 @@ def _read_sheet(sheet: Sheet, scenario: str | None) -> Contents:
 def _table_scenario(scenario: str | None, signals: bool) -> str:
     if scenario is None:
         choices = SCENARIOS if signals else FIXED_POWER_SCENARIOS
-        raise InputError(f"a table needs --scenario: {' or '.join(choices)}")
+        raise SettingError(f"a table needs --scenario: {' or '.join(choices)}")
     if scenario == "bs-utility" and not signals:
-        raise InputError(
+        raise SettingError(
             "this table fixes each link's power, so bs-utility needs a JSON market, "
             "or a table of signal strength"
         )

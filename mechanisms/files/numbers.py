@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mechanisms.files.spreadsheet import tidy
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.compiling import compiled
-from mechanisms.support.errors import InputError, brief
+from mechanisms.support.errors import ReadError, brief
 
 _PLAIN = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d++)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -69,7 +69,7 @@ class NumberReader:
         marks = self._decimal_marks or {"," if self._separator == ";" else "."}
         for _, place, mark in sorted(self._doubts.values()):
             if marks != {mark}:
-                raise InputError(
+                raise ReadError(
                     f"{place} is ambiguous: {mark!r} could mark decimals or thousands. "
                     "Use one decimal mark in the file, and no thousands separators"
                 )
@@ -131,5 +131,5 @@ def _tidied(cell: str, row: int, column: str) -> str:
     if not _PLAIN.fullmatch(text) and (grouped := _GROUPED.fullmatch(text)):
         text = text.replace(grouped[1], "")
     if not _PLAIN.fullmatch(text):
-        raise InputError(f"row {row}, {column}: {brief(tidy(cell))} is not a number")
+        raise ReadError(f"row {row}, {column}: {brief(tidy(cell))} is not a number")
     return text

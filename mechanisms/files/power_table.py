@@ -8,9 +8,9 @@ from mechanisms.files.columns import RelayColumn
 from mechanisms.files.headers import OF_LINK
 from mechanisms.files.link_table import Cells, Places, Table
 from mechanisms.files.spreadsheet import Sheet
-from mechanisms.market import Links
+from mechanisms.markets.market import Links
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import InputError, ReadError
 
 
 class PowerTable(Table):
@@ -29,7 +29,7 @@ class PowerTable(Table):
             self.check_range(values, cells[column], rows, column)
         absent = np.isnan(list(link.values()))
         for n, k in np.argwhere((absent & ~absent.all(axis=0)).T):
-            raise InputError(f"row {rows[n]}, {OF_LINK[k]}: the value is missing")
+            raise ReadError(f"row {rows[n]}, {OF_LINK[k]}: the value is missing")
         if self._unequal_powers is None:
             try:
                 self._relay_power.note(places.relay, link["power_w"], rows)

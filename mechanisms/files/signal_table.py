@@ -7,11 +7,11 @@ import numpy as np
 
 from mechanisms.files.columns import RelayColumn
 from mechanisms.files.link_table import Cells, Places, Table
+from mechanisms.files.signals import Signals
 from mechanisms.files.spreadsheet import Sheet
-from mechanisms.radio.signals import Signals
 from mechanisms.radio.units import warn_of_units
 from mechanisms.support.arrays import Bools, Floats, Ints
-from mechanisms.support.errors import InputError, InputWarning
+from mechanisms.support.errors import InputWarning, ReadError
 
 _OF_ALL = ("bandwidth_mhz", "power_w")
 _LEAVE_EMPTY = "If nothing was heard, leave the cell empty"
@@ -107,4 +107,4 @@ def _refuse_readings(wrong: Bools, values: Floats, rows: Ints, what: str) -> Non
 
 def _refuse_rows(wrong: Bools, rows: Ints, why: str) -> None:
     if wrong.any():
-        raise InputError(f"row {rows[wrong.argmax()]}: {why}")
+        raise ReadError(f"row {rows[wrong.argmax()]}: {why}")

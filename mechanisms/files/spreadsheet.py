@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mechanisms.support.arrays import Ints
-from mechanisms.support.errors import InputError, InputWarning
+from mechanisms.support.errors import InputWarning, ReadError
 
 _HEADER_WITHIN = 100  # rows
 _COMMENT = re.compile(r"^[ \t]*#.*", re.MULTILINE)
@@ -69,7 +69,7 @@ def text_sheet(text: str, columns: Collection[str], advice: str) -> Sheet:
         except csv.Error:
             continue  # under the right separator it comes up again, when the rows are read
     if score < 2:
-        raise InputError(f"neither a JSON market nor a table: no header row was found. {advice}")
+        raise ReadError(f"neither a JSON market nor a table: no header row was found. {advice}")
     reader = _reader(text, separator)
     header = [tidy(cell) for cell in next(islice(reader, start, None))]
     header_row = reader.line_num
@@ -135,13 +135,13 @@ def _refuse_swallowed_rows(cells: list[str], row: int, separator: str) -> None:
         for line in cell.split("\n")[1:]:
             parts = line.split(separator)
             if len(parts) > 5 and sum(bool(_NUMBER.fullmatch(part)) for part in parts) >= 3:
-                raise InputError(f"row {row}: a quote opens here, and is not closed in this row")
+                raise ReadError(f"row {row}: a quote opens here, and is not closed in this row")
 
 
 def _refuse_gaps(cells: list[str], row: int, header: list[str]) -> None:
     """Where spaces separate, a cell left empty would shift the rest."""
     if 0 < sum(map(bool, cells)) < sum(map(bool, header)) and "" not in cells[1:-1]:
-        raise InputError(f"row {row}: fewer cells than the header has columns. For none, write NA")
+        raise ReadError(f"row {row}: fewer cells than the header has columns. For none, write NA")
 
 
 def _reader(text: str, separator: str) -> Any:
@@ -189,7 +189,7 @@ def _read_blocks(reader: Any, header: list[str], rows_before: int) -> Iterator[B
                 rows.append(row)
                 lines.append(cells)
         except csv.Error as error:
-            raise InputError(f"row {row + 1}: {error}. Is a quote left open?") from None
+            raise ReadError(f"row {row + 1}: {error}. Is a quote left open?") from None
         if not rows:
             return
         columns: list[Sequence[str]] = list(zip_longest(header, *lines, fillvalue=""))
@@ -222,7 +222,7 @@ def _filled(block: Block, header: list[str]) -> Iterator[Block]:
     if kept:
         yield Block(block.rows[kept], [[cells[n] for n in kept] for cells in block.columns[:width]])
     if too_long is not None:
-        raise InputError(
+        raise ReadError(
             f"row {too_long}: more cells than the header has columns. "
             "Decimal commas need quotes, or semicolons between the cells"
         )

@@ -11,7 +11,7 @@ from mechanisms.radio.formulas import SCHEMES, Channels, least_powers, sinr_tabl
 from mechanisms.radio.interference import LinearInterference, UplinkInterference
 from mechanisms.radio.power import best_powers, capped_powers
 from mechanisms.support.arrays import Bools, Floats, Ints, check_fields, read_only, table_shape
-from mechanisms.support.errors import InputError, choose
+from mechanisms.support.errors import MarketError, choose
 from mechanisms.support.limits import check_size
 
 SELECTION_THRESHOLD = 10.0
@@ -48,7 +48,7 @@ class Radio:
         if self.requested_rate_mbps is not None:
             check_fields(self, requested_rate_mbps=(destinations,))
         if not self.bandwidth_mhz > 0:
-            raise InputError("bandwidth_mhz: must be above 0")
+            raise MarketError("bandwidth_mhz: must be above 0")
         self.interference.check(relays, destinations)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import PLUGIN_FAULTS, InputError, blame, brief
+from mechanisms.support.errors import PLUGIN_FAULTS, PluginError, blame, brief
 from mechanisms.support.plugins import Kind, Plugin
 
 _LAWS = Kind("path-loss law", None, {}, "relaybid.path_losses")
@@ -31,11 +31,11 @@ def losses_db(law: Plugin, metres: Floats) -> Floats:
         if isinstance(loss, np.ndarray) and loss.ndim == 0:  # what np.where makes of one number
             loss = loss.item()
         if not (isinstance(loss, Real) and 0 <= float(loss) < math.inf):
-            raise InputError(
+            raise PluginError(
                 f"path-loss law {law.label} gave {brief(loss)} at {distance:g} m. "
                 "It must give a loss in dB, from 0 up"
             )
         losses.append(loss)
     if max(losses) <= 1:
-        raise InputError(f"path-loss law {law.label} seems to give a gain; give the loss in dB")
+        raise PluginError(f"path-loss law {law.label} seems to give a gain; give the loss in dB")
     return np.array(losses, dtype=float)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mechanisms.support.compiling import compiled
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import MarketError
 from mechanisms.support.limits import MAX_NUMBER
 
 Floats = NDArray[np.float64]
@@ -27,14 +27,14 @@ def checked(name: str, values: Any, shape: tuple[int, ...], *, gaps: bool = Fals
             values = values.to_numpy(dtype=np.float64, na_value=np.nan)
         array = read_only(np.array(values, dtype=np.float64, order="C"))
     except (TypeError, ValueError):
-        raise InputError(f"{name}: expected {_count(shape)}, in rows of one length") from None
+        raise MarketError(f"{name}: expected {_count(shape)}, in rows of one length") from None
     if array.shape != shape:
-        raise InputError(f"{name}: expected {_count(shape)}, found {_count(array.shape)}")
+        raise MarketError(f"{name}: expected {_count(shape)}, found {_count(array.shape)}")
     position = first_outside(array.reshape(-1), MAX_NUMBER, gaps)
     if position >= 0:
         at = np.unravel_index(position, shape)
         index = "".join(f"[{k}]" for k in at)
-        raise InputError(f"{name}{index}: {array[at]} is not a number from 0 to {MAX_NUMBER:g}")
+        raise MarketError(f"{name}{index}: {array[at]} is not a number from 0 to {MAX_NUMBER:g}")
     return array
 
 
@@ -70,7 +70,7 @@ def table_shape(name: str, values: Any) -> tuple[int, int]:
     try:
         return len(values), len(values[0])
     except (TypeError, LookupError):
-        raise InputError(f"{name}: expected a row of numbers for each relay") from None
+        raise MarketError(f"{name}: expected a row of numbers for each relay") from None
 
 
 def check_fields(

@@ -10,18 +10,62 @@ from mechanisms.support.user_files import file_of, is_users_file
 
 
 class InputError(ValueError):
-    """A file, setting or plug-in is unusable. The message names the cause."""
+    """A file, setting or plug-in is unusable. Its class and its message name the cause."""
 
 
-class NotDefined(InputError):
+class SettingError(InputError):
+    """An option, a keyword or a study's key has a value that is not allowed."""
+
+
+class UnknownName(SettingError):
+    """A name is not among those that are known."""
+
+
+class NotDefined(SettingError):
     """A mechanism was asked to clear a scenario that it has no rules for."""
 
 
+class MarketError(InputError):
+    """The numbers of a market, or the bids, are out of range or do not fit together."""
+
+
+class ReadError(InputError):
+    """A file or a table cannot be read, or does not have the form that it should."""
+
+
+class WriteError(InputError):
+    """A file cannot be written."""
+
+
+class LimitError(InputError):
+    """An input is larger than is accepted."""
+
+
+class IllConditioned(InputError):
+    """A market's numbers are too far apart for floating point to give an answer."""
+
+
 class PluginError(InputError):
-    """A user's code raised an exception, or returned something that is not allowed."""
+    """A user's code cannot be loaded, raised an exception, or returned what is not allowed."""
 
     #: Set where a mechanism failed on these bids.
     bids: list[float] | None = None
+
+
+class InvalidOutcome(PluginError):
+    """A mechanism returned an outcome that the market could not carry out."""
+
+
+class NotRepeatable(PluginError):
+    """A user's code gave different results for the same input."""
+
+
+class FolderError(InputError):
+    """A results folder is in use, is another run's, or holds a file that is in the way."""
+
+
+class WorkerError(InputError):
+    """A worker process or a cluster failed, or runs other code."""
 
 
 class InputWarning(UserWarning):
@@ -39,7 +83,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     names = list(known)
     nearest = get_close_matches(str(name)[:100].lower(), names, n=1, cutoff=0.5)
     hint = f"Did you mean {nearest[0]!r}?" if nearest else f"Known: {', '.join(names) or 'none'}."
-    return InputError(f"unknown {kind} {brief(name)}. {hint}")
+    return UnknownName(f"unknown {kind} {brief(name)}. {hint}")
 
 
 def choose(kind: str, name: str, known: Iterable[str]) -> str:
@@ -55,7 +99,8 @@ def located(where: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from error.__cause__
+        error.args = (f"{where}: {error}",)
+        raise
 
 
 def blame(culprit: str, error: BaseException, given: str = "") -> InputError:
@@ -66,7 +111,8 @@ def blame(culprit: str, error: BaseException, given: str = "") -> InputError:
     if isinstance(error, InputError):
         message = f"{culprit}: {error}"
     circumstances = "; ".join(filter(None, [_users_line(error), given]))
-    return PluginError(f"{message} ({circumstances})" if circumstances else message)
+    kind = type(error) if isinstance(error, PluginError) else PluginError
+    return kind(f"{message} ({circumstances})" if circumstances else message)
 
 
 def _users_line(error: BaseException) -> str:

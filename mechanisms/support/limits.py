@@ -1,6 +1,6 @@
 """The largest inputs that are accepted. Each is checked before the memory is taken."""
 
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import LimitError, MarketError
 
 MAX_FILE_BYTES = 2 * 2**30
 MAX_NESTING = 16
@@ -18,6 +18,6 @@ def check_size(relays: int, destinations: int) -> None:
         (relays * destinations, MAX_LINKS, "relays x destinations"),
     ):
         if count > limit:
-            raise InputError(f"{count:,} {what} is over the limit of {limit:,}")
+            raise LimitError(f"{count:,} {what} is over the limit of {limit:,}")
         if count < 1:
-            raise InputError(f"the market has no {what}")
+            raise MarketError(f"the market has no {what}")

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from mechanisms.support import plugin_inputs
-from mechanisms.support.errors import PLUGIN_FAULTS, InputError, blame
+from mechanisms.support.errors import PLUGIN_FAULTS, PluginError, blame
 from mechanisms.support.text import read_text
 from mechanisms.support.user_files import OUR_PACKAGES, is_users
 
@@ -63,7 +63,7 @@ def run_as_module(name: str, source: str, place: Path, label: str) -> ModuleType
         exec(compile(source, str(place), "exec"), vars(module))
     except PLUGIN_FAULTS as error:
         del sys.modules[module.__name__]
-        raise InputError(f"{blame(label, error)}{_clash(source, place)}") from error
+        raise PluginError(f"{blame(label, error)}{_clash(source, place)}") from error
     finally:
         sys.dont_write_bytecode = wrote_bytecode
         sys.path.remove(str(folder))
@@ -83,13 +83,15 @@ def _make_room(source: str, place: Path) -> None:
             continue
         if _neighbours.get(name, folder) != folder:
             if any(_imports_late(text, name) for text in [source, *(s for _, s in _loaded)]):
-                raise InputError(f"{_neighbours[name]} and {folder} both have {name}; rename one")
+                raise PluginError(f"{_neighbours[name]} and {folder} both have {name}; rename one")
             _unload(name)
         other = sys.modules.get(name)
         if other is None:
             _neighbours[name] = folder
         elif is_users(other) and folder not in Path(other.__file__ or "").resolve().parents:
-            raise InputError(f"{place} imports {name}, but {other.__file__} is loaded by that name")
+            raise PluginError(
+                f"{place} imports {name}, but {other.__file__} is loaded by that name"
+            )
 
 
 def _imports_late(source: str, name: str) -> bool:

@@ -16,7 +16,14 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from mechanisms.support.errors import PLUGIN_FAULTS, InputError, blame, brief, unknown
+from mechanisms.support.errors import (
+    PLUGIN_FAULTS,
+    PluginError,
+    SettingError,
+    blame,
+    brief,
+    unknown,
+)
 from mechanisms.support.plugin_files import module_in
 
 _FILE = re.compile(r"(?P<path>.+?\.py)(?::(?P<rest>.*))?", re.DOTALL)
@@ -114,21 +121,21 @@ class Kind:
             own = [k for k, v in vars(module).items() if inspect.getmodule(v) is module]
             if not attribute:
                 example = own[-1] if own else "Name"
-                raise InputError(f"name the {self.noun}, as in {name}:{example}")
-            raise InputError(f"{name}: {unknown(self.noun, attribute, own)}")
+                raise SettingError(f"name the {self.noun}, as in {name}:{example}")
+            raise SettingError(f"{name}: {unknown(self.noun, attribute, own)}")
         return getattr(module, attribute), rest
 
     def _build(self, target: Any, parameters: dict[str, Any], label: str) -> Any:
         culprit = f"{self.noun} {label}"
         if self.base is None:
             if not callable(target):
-                raise InputError(f"{culprit} is not a function")
+                raise PluginError(f"{culprit} is not a function")
             _check_parameters(target, parameters, culprit)
             return partial(target, **parameters) if parameters else target
         if isinstance(target, self.base) and not parameters:
             return target
         if not (inspect.isclass(target) and issubclass(target, self.base)):
-            raise InputError(f"{culprit} is not a {self.base.__name__}")
+            raise PluginError(f"{culprit} is not a {self.base.__name__}")
         _check_parameters(target, parameters, culprit)
         return _blaming(culprit, partial(target, **parameters))
 
@@ -141,7 +148,7 @@ def _check_parameters(target: Callable[..., Any], parameters: dict[str, Any], cu
         return
     for key in parameters:
         if key not in accepted:
-            raise InputError(f"{culprit}: {unknown('parameter', key, accepted)}")
+            raise SettingError(f"{culprit}: {unknown('parameter', key, accepted)}")
 
 
 def _blaming(culprit: str, call: Callable[[], Any]) -> Any:
@@ -159,7 +166,7 @@ def _parse_parameters(text: str) -> dict[str, Any]:
     for item in re.split(r"[:,](?=\s*\w+\s*=)", text):
         key, equals, value = (part.strip() for part in item.partition("="))
         if not equals or key in parameters:
-            raise InputError(f"write each parameter once, as key=value; found {brief(item)}")
+            raise SettingError(f"write each parameter once, as key=value; found {brief(item)}")
         parameters[key] = _parameter_value(value)
     return parameters
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from mechanisms.support.errors import InputError, brief, unknown
+from mechanisms.support.errors import InputError, ReadError, SettingError, brief, unknown
 
 
 class Schema(BaseModel):
@@ -30,20 +30,23 @@ class Schema(BaseModel):
             if key not in cls.model_fields:
                 raise unknown("key", key, cls.model_fields)
             if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
-                raise InputError(f"{key}: cannot be {value}")  # pydantic would read it as 0 or 1
+                raise SettingError(f"{key}: cannot be {value}")  # pydantic would read it as 0 or 1
         return values
 
 
 def check_format(found: object, current: int) -> None:
     """Refuse a stored file whose format version this release cannot read."""
     if found is None:
-        raise InputError(f"format: missing; set it to {current}")
+        raise ReadError(f"format: missing; set it to {current}")
     if isinstance(found, bool) or found != current:
-        raise InputError(f"format: this release reads format {current}, not {brief(found)}")
+        raise ReadError(f"format: this release reads format {current}, not {brief(found)}")
 
 
 def _explain(error: ValidationError) -> InputError:
+    """An InputError from one of our validators keeps its class."""
     first = error.errors(include_url=False)[0]
+    raised = first.get("ctx", {}).get("error")
+    kind = type(raised) if isinstance(raised, InputError) else SettingError
     place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in first["loc"]).lstrip(".")
     if first["type"] == "value_error":
         cause = str(first["ctx"]["error"])
@@ -53,4 +56,4 @@ def _explain(error: ValidationError) -> InputError:
         cause = f"expected an object with keys, not {brief(first['input'])}"
     else:
         cause = f"{first['msg'].removeprefix('Input ')}, not {brief(first['input'])}"
-    return InputError(f"{place}: {cause}" if place else cause)
+    return kind(f"{place}: {cause}" if place else cause)

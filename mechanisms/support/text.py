@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 from typing import BinaryIO
 
-from mechanisms.support.errors import InputError, InputWarning, located
+from mechanisms.support.errors import InputWarning, LimitError, ReadError, located
 from mechanisms.support.limits import MAX_FILE_BYTES, MAX_NESTING
 
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -42,7 +42,7 @@ def read_text(
         text = _decode(_read_bytes(path, limit), encoding, path, advice)
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
-            raise InputError(f"line {line} holds a NUL byte, so this is not a text file")
+            raise ReadError(f"line {line} holds a NUL byte, so this is not a text file")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a")
@@ -54,7 +54,7 @@ def check_nesting(bare: str) -> None:
     for bracket in bare.encode(errors="replace").translate(None, _NOT_BRACKETS):
         depth += 1 if bracket in b"[{" else -1
         if depth > MAX_NESTING:
-            raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels")
+            raise LimitError(f"nested deeper than the limit of {MAX_NESTING} levels")
         if depth < 0:
             return  # the parser stops here too, and says where
 
@@ -71,10 +71,10 @@ def _read_bytes(path: Path, limit: int) -> bytes:
             file.seek(0)
             data = _unzipped(file, limit) if zipped else file.read()
     except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}") from None
+        raise ReadError(f"cannot read it: {error.strerror}") from None
     for marks, what in _NOT_TEXT.items():
         if data.startswith(marks):
-            raise InputError(f"this is {what}")
+            raise ReadError(f"this is {what}")
     return data
 
 
@@ -89,12 +89,12 @@ def _unzipped(packed: BinaryIO, limit: int) -> bytes:
             file.seek(0)
             return file.read(size)
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"the gzip file is damaged: {error}") from None
+        raise ReadError(f"the gzip file is damaged: {error}") from None
 
 
 def _check_length(size: int, limit: int) -> None:
     if size > limit:
-        raise InputError(f"the file is over the size limit of {limit // 2**20:,} MiB")
+        raise LimitError(f"the file is over the size limit of {limit // 2**20:,} MiB")
 
 
 def _decode(data: bytes, encoding: str | None, path: Path, advice: str) -> str:
@@ -105,13 +105,13 @@ def _decode(data: bytes, encoding: str | None, path: Path, advice: str) -> str:
     try:
         return data.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}") from None
+        raise ReadError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
         if encoding is not None:
-            raise InputError(f"not valid {encoding} text: {error}") from None
+            raise ReadError(f"not valid {encoding} text: {error}") from None
         if not data.decode("utf-8", errors="ignore").isascii():
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(
+            raise ReadError(
                 f"line {line} is not UTF-8, though other text is. Mend it, or {advice}"
             ) from None
     warnings.warn(

@@ -7,7 +7,7 @@ import pytest
 
 from agents import RelayModel, Strategy, check_strategy, draw_case
 from mechanisms import Case, InputError, Links, Market
-from mechanisms.mechanism import WhatIf
+from mechanisms.interface.mechanism import WhatIf
 from mechanisms.support.errors import InputWarning
 from tests.samples import example
 

@@ -67,7 +67,7 @@ def test_a_deviator_sees_the_round_that_it_steps_into():
     others, deviators = RelayModel(case, channels="refaded"), RelayModel(case, [Watcher] * 5)
     others.play()
     played = others.play()
-    deviators.rehearse(played)
+    deviators.train(played)
     for i, relay in enumerate(deviators.relays):
         market, bids = played.auction.market, played.auction.bids.copy()
         bids[i] /= 2

@@ -7,13 +7,13 @@ import numpy as np
 
 from agents.streams import PROBES, stream
 from experiments.base.records import AuctionKey, Record, Row, unlisted
-from experiments.base.subjects import Trial
+from experiments.base.sources import Run
 from experiments.incentives.any_valuation import Loss
-from experiments.incentives.best_lies import BestLies
-from experiments.incentives.expectation import examine_in_expectation
-from experiments.incentives.findings import Findings
-from experiments.incentives.quick import WithResolution, examine_closely, examine_quickly
-from experiments.incentives.tried import Temptation
+from experiments.incentives.audit import AuditResult
+from experiments.incentives.best_responses import BestResponses
+from experiments.incentives.expectation import audit_in_expectation
+from experiments.incentives.quick import WithResolution, audit_closely, audit_quickly
+from experiments.incentives.samples import Misreport
 from experiments.kinds.audit.traits import Traits, condition_for
 from mechanisms.support.errors import InputError
 
@@ -28,7 +28,7 @@ class EdgeRecord(Record):
     links: int
     traits: list[str]
     has_winner: bool = False
-    lie: Temptation | None = None
+    lie: Misreport | None = None
     loss: Loss | None = None
     energy_rises: bool = False
     #: Set for a randomised mechanism, whose lie or loss is that of a single draw.
@@ -44,34 +44,32 @@ class EdgeRecord(Record):
         return self.lie is not None or self.loss is not None
 
 
-def audit_edge(
-    trial: Trial, traits: list[str], resolution: float, checks_myerson: bool
-) -> EdgeRecord:
-    found: Row = {"links": trial.case.market.linked.size, "traits": traits}
+def audit_edge(run: Run, traits: list[str], resolution: float, checks_myerson: bool) -> EdgeRecord:
+    found: Row = {"links": run.case.market.linked.size, "traits": traits}
     try:
-        with trial.naming_links(), np.errstate(all="ignore"):
-            auction, probes = trial.auction(trial.case.bids), partial(stream, trial.seed, PROBES)
-            findings = examine_quickly(auction, probes, resolution, checks_myerson)
+        with run.naming_links(), np.errstate(all="ignore"):
+            auction, probes = run.auction(run.case.bids), partial(stream, run.seed, PROBES)
+            result = audit_quickly(auction, probes, resolution, checks_myerson)
     except InputError as error:
         found |= {"error": str(error), "bids": getattr(error, "bids", None)}
     else:
-        found |= {name: value for name, value in findings._asdict().items() if value}
+        found |= {name: value for name, value in result._asdict().items() if value}
         if auction.stream is not None:
             found["in_one_draw"] = True
-    return EdgeRecord(key=trial.key, **trial.place, **found)
+    return EdgeRecord(key=run.key, **run.place, **found)
 
 
-def enlarged(record: EdgeRecord, trial: Trial, resolution: float) -> EdgeRecord:
+def enlarged(record: EdgeRecord, run: Run, resolution: float) -> EdgeRecord:
     """With the largest gain and loss of its relay. A quick audit only shows that there is one."""
     caught = record.lie or record.loss
     if caught is None or record.draws:
         return record
-    auction = WithResolution(trial.auction(trial.case.bids), resolution)
+    auction = WithResolution(run.auction(run.case.bids), resolution)
     bid = record.lie.bid if record.lie else caught.valuation
     try:
         with np.errstate(all="ignore"):
-            probes = partial(stream, trial.seed, PROBES)
-            lie, loss = examine_closely(auction, caught.relay, caught.valuation, bid, probes)
+            probes = partial(stream, run.seed, PROBES)
+            lie, loss = audit_closely(auction, caught.relay, caught.valuation, bid, probes)
     except InputError:
         return record
     return record.model_copy(
@@ -79,19 +77,19 @@ def enlarged(record: EdgeRecord, trial: Trial, resolution: float) -> EdgeRecord:
     )
 
 
-def in_expectation(record: EdgeRecord, trial: Trial, resolution: float, level: float) -> EdgeRecord:
+def in_expectation(record: EdgeRecord, run: Run, resolution: float, level: float) -> EdgeRecord:
     """With what fresh draws confirm of the lie or loss that one draw showed."""
-    single, bids = enlarged(record, trial, resolution), trial.case.bids
+    single, bids = enlarged(record, run, resolution), run.case.bids
     caught = single.lie or single.loss
     assert caught is not None
     valuations = bids.copy()
     valuations[caught.relay] = caught.valuation
-    nothing = BestLies.none(valuations, np.ones(len(bids), dtype=bool))
+    nothing = BestResponses.none(valuations, np.ones(len(bids), dtype=bool))
     try:
         with np.errstate(all="ignore"):
-            findings, _, draws = examine_in_expectation(
-                draws=lambda number: WithResolution(trial.auction(bids, number), resolution),
-                examine=lambda _: Findings(nothing, True, single.lie, single.loss),
+            result, _, draws = audit_in_expectation(
+                draws=lambda number: WithResolution(run.auction(bids, number), resolution),
+                audit_instance=lambda _: AuditResult(nothing, True, single.lie, single.loss),
                 valuations=valuations,
                 relays=np.arange(len(bids)),
                 level=level / _TESTED_IN_EXPECTATION,
@@ -101,7 +99,7 @@ def in_expectation(record: EdgeRecord, trial: Trial, resolution: float, level: f
         found: Row = {"lie": None, "loss": None, "error": str(error)}
         found["bids"] = getattr(error, "bids", None)
     else:
-        found = {"lie": findings.worst(valuations), "loss": findings.loss, "draws": draws}
+        found = {"lie": result.worst(valuations), "loss": result.loss, "draws": draws}
     return record.model_copy(update=found | {"in_one_draw": False, "energy_rises": False})
 
 

@@ -13,20 +13,20 @@ from experiments.base.records import Record, Row
 from experiments.base.result import Result
 from experiments.base.rivals import rivals_label, settled_bids, without_idle_training
 from experiments.base.settings import MAX_MARKETS, OptionalStrategy, Rounds
-from experiments.base.subjects import AuctionExperiment, Trial
+from experiments.base.sources import AuctionExperiment, Run
+from experiments.incentives.audit import audit_instance
 from experiments.incentives.coalitions import best_coalition
-from experiments.incentives.expectation import examine_in_expectation, level_of
-from experiments.incentives.findings import examine
+from experiments.incentives.expectation import audit_in_expectation, level_of
 from experiments.incentives.rival_bids import arbitrary_bids
 from experiments.incentives.search import BUDGET, LEAST_BUDGET
 from experiments.kinds.audit.edges import EdgeRecord, audit_edge
 from experiments.kinds.audit.records import AuditRecord, found_in, lies_by_relay
 from experiments.kinds.audit.summary import summarise
 from experiments.kinds.audit.traits import traits_of
-from mechanisms.case import Case
-from mechanisms.radio.edge import draw_edge_market
+from mechanisms.markets.case import Case
+from mechanisms.markets.edge import draw_edge_market
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import SettingError
 
 _PRICED_MARKETS = 5  # in which Myerson's payments are computed and tested, at 40 clearings a winner
 _EDGES_FOR_BUILT_INS = 50  # in each scenario
@@ -77,7 +77,7 @@ class Audit(AuctionExperiment):
     @model_validator(mode="after")
     def _draws_if_it_has_edges(self) -> Self:
         if self.files and self.edge_markets:
-            raise InputError("edge_markets applies to drawn cells, not to a market file")
+            raise SettingError("edge_markets applies to drawn cells, not to a market file")
         return self
 
     @property
@@ -88,11 +88,11 @@ class Audit(AuctionExperiment):
     @cached_property
     def _default_edges(self) -> int:
         """A user's mechanism clears again for each bid, and this keeps that below 15,000 times."""
-        own = [trial for trial in self.trials(0) if not trial.mechanism.built_in]
+        own = [run for run in self.runs(0) if not run.mechanism.built_in]
         if not own:
             return _EDGES_FOR_BUILT_INS
-        randomised = any(trial.auction(trial.case.bids).stream is not None for trial in own)
-        scenarios = len({trial.key.subject for trial in own})
+        randomised = any(run.auction(run.case.bids).stream is not None for run in own)
+        scenarios = len({run.key.source for run in own})
         return (_EDGES_IF_RANDOMISED if randomised else _EDGES_FOR_PLUGINS) // scenarios
 
     def record_type(self, index: int) -> type[Record]:
@@ -116,53 +116,51 @@ class Audit(AuctionExperiment):
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[AuditRecord | EdgeRecord]:
         traits: list[str] = []
-        for trial in self.trials(index):
+        for run in self.runs(index):
             if index < FIRST_EXTRA:
-                yield self.audit_trial(trial, self.coalitions)
+                yield self.audit_run(run, self.coalitions)
                 continue
-            if trial.key.mechanism == 0:
-                traits = traits_of(trial.case, self)
+            if run.key.mechanism == 0:
+                traits = traits_of(run.case, self)
             is_priced = index - FIRST_EXTRA < _PRICED_MARKETS
-            yield audit_edge(trial, traits, self.resolution_for(trial), is_priced)
+            yield audit_edge(run, traits, self.resolution_for(run), is_priced)
 
     def summarise(self, records: Iterable[AuditRecord | EdgeRecord]) -> Result:
         return summarise(self, records)
 
-    def resolution_for(self, trial: Trial) -> float:
+    def resolution_for(self, run: Run) -> float:
         """On an edge market, a gain or a loss must be above this."""
-        if trial.mechanism.built_in:
+        if run.mechanism.built_in:
             return 0.0
         return _EDGE_RESOLUTION * self.max_bid * self.max_power_w
 
-    def audit_trial(self, trial: Trial, coalitions: bool) -> AuditRecord:
-        case, valuations, bids = trial.case, trial.case.valuations, self.rival_bids(trial)
-        auction, relays = trial.auction(bids), np.flatnonzero(case.alive)
-        examine_draw = partial(
-            examine,
+    def audit_run(self, run: Run, coalitions: bool) -> AuditRecord:
+        case, valuations, bids = run.case, run.case.valuations, self.rival_bids(run)
+        auction, relays = run.auction(bids), np.flatnonzero(case.alive)
+        audit_draw = partial(
+            audit_instance,
             valuations=valuations,
             relays=relays,
             budget=self.budget,
-            probes=partial(stream, trial.seed, PROBES),
+            probes=partial(stream, run.seed, PROBES),
             in_full=bool(self.files),
-            checks_myerson=bool(self.files) or trial.index < _PRICED_MARKETS,
+            checks_myerson=bool(self.files) or run.index < _PRICED_MARKETS,
         )
         optional: Row = {}
-        with trial.naming_links():
+        with run.naming_links():
             if auction.stream is None:
-                findings = examine_draw(auction)
+                result = audit_draw(auction)
             else:
-                level = level_of(trial.index, self.auction_count)
-                draws = partial(trial.auction, bids)
-                findings, optional["held_in_every_draw"], optional["draws"] = (
-                    examine_in_expectation(
-                        draws, examine_draw, valuations, relays, level, bool(self.files)
-                    )
+                level = level_of(run.index, self.auction_count)
+                draws = partial(run.auction, bids)
+                result, optional["held_in_every_draw"], optional["draws"] = audit_in_expectation(
+                    draws, audit_draw, valuations, relays, level, bool(self.files)
                 )
-            lies = findings.lies
+            lies = result.lies
             # On a file, a lie at another valuation does not decide the verdict.
-            is_decided = lies.gain.any() or (findings.other is not None and not self.files)
-            if np.count_nonzero(lies.hidden) and not is_decided:
-                raise auction.unresolved(int(lies.hidden.argmax()), lies.hidden.max())
+            is_decided = lies.gain.any() or (result.other is not None and not self.files)
+            if np.count_nonzero(lies.error_bound) and not is_decided:
+                raise auction.unresolved(int(lies.error_bound.argmax()), lies.error_bound.max())
             if coalitions:
                 pair = best_coalition(auction, valuations, relays, lies.best_bid)
                 optional |= {"coalition_gain": pair.gain if pair else 0.0, "pair": pair}
@@ -170,11 +168,11 @@ class Audit(AuctionExperiment):
             optional["relays"] = list(lies_by_relay(case, lies))
         flags = auction.allocation.indispensable
         return AuditRecord(
-            key=trial.key,
-            **trial.place,
+            key=run.key,
+            **run.place,
             rivals=rivals_label(self.rivals, case),
             live_relays=len(relays),
-            **found_in(findings, valuations),
+            **found_in(result, valuations),
             indispensable=0 if flags is None else int(np.count_nonzero(flags)),
             **optional,
         )
@@ -182,11 +180,11 @@ class Audit(AuctionExperiment):
     @cached_property
     def auction_count(self) -> int:
         """The chance of a false alarm is shared among them, and between cells and edge markets."""
-        return 2 * sum(len(subject.mechanisms) for subject in self.subjects)
+        return 2 * sum(len(source.mechanisms) for source in self.sources)
 
-    def rival_bids(self, trial: Trial) -> Floats:
-        with trial.naming_links():
-            return settled_bids(trial, self.rivals, self.rounds)
+    def rival_bids(self, run: Run) -> Floats:
+        with run.naming_links():
+            return settled_bids(run, self.rivals, self.rounds)
 
 
 EXPERIMENT = Audit

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from experiments.base.result import Result
-from experiments.kinds.audit.exhibits import named_counterexamples
+from experiments.kinds.audit.saved_markets import named_counterexamples
 from experiments.output.charts import Figures, summary_figure
 from experiments.output.drawing import Axis, curve_figure
 

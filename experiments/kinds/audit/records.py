@@ -7,12 +7,12 @@ import numpy as np
 from experiments.base.records import AuctionKey, Record, Row, unlisted
 from experiments.base.statistics import Mean, share_interval
 from experiments.incentives.any_valuation import Loss
-from experiments.incentives.best_lies import BestLies
+from experiments.incentives.audit import AuditResult
+from experiments.incentives.best_responses import BestResponses
 from experiments.incentives.coalitions import Coalition
 from experiments.incentives.expectation import FALSE_ALARMS
-from experiments.incentives.findings import Findings
-from experiments.incentives.tried import Temptation
-from mechanisms.case import Case
+from experiments.incentives.samples import Misreport
+from mechanisms.markets.case import Case
 from mechanisms.support.arrays import Floats
 
 
@@ -41,9 +41,9 @@ class AuditRecord(Record):
     any_valuation_loss: bool
     loss: Loss | None = unlisted("loss", None)
     #: Set if one would gain, though none does at its own.
-    other: Temptation | None = unlisted("other", None)
+    other: Misreport | None = unlisted("other", None)
     #: The largest gain at one tying bid.
-    tie: Temptation | None = unlisted("tie", None)
+    tie: Misreport | None = unlisted("tie", None)
     #: Set for a randomised mechanism, with the fresh draws that confirmed the worst lie.
     held_in_every_draw: bool | None = None
     draws: int = unlisted("draws", 0)
@@ -56,15 +56,15 @@ class AuditRecord(Record):
     pair: Coalition | None = unlisted("pair", None)
 
     @property
-    def lie(self) -> Temptation | None:
+    def lie(self) -> Misreport | None:
         if self.relay is None or self.valuation is None or self.best_bid is None:
             return self.other
-        return Temptation(self.relay, self.valuation, self.best_bid, self.max_gain)
+        return Misreport(self.relay, self.valuation, self.best_bid, self.max_gain)
 
 
-def found_in(findings: Findings, valuations: Floats) -> Row:
+def found_in(result: AuditResult, valuations: Floats) -> Row:
     """The fields of a record that say what was found."""
-    lies, other = findings.lies, findings.other
+    lies, other = result.lies, result.other
     liars, worst = int(np.count_nonzero(lies.gain)), int(lies.gain.argmax())
     found: Row = {
         "method": "search" if np.count_nonzero(lies.searched) else "exact",
@@ -78,23 +78,23 @@ def found_in(findings: Findings, valuations: Floats) -> Row:
         "ir_violations": int(np.count_nonzero(lies.makes_a_loss)),
         "energy_rises": int(np.count_nonzero(lies.energy_rises)),
         "any_valuation": liars > 0 or other is not None,
-        "has_winner": findings.has_winner,
-        "any_valuation_loss": findings.loss is not None,
+        "has_winner": result.has_winner,
+        "any_valuation_loss": result.loss is not None,
     }
-    if findings.loss is not None:
-        found["loss"] = findings.loss
+    if result.loss is not None:
+        found["loss"] = result.loss
     if other is not None:
         found["other"] = other
     if np.count_nonzero(lies.tie_gain):
         tied = int(lies.tie_gain.argmax())
         bid, gain = lies.tie_bid.item(tied), lies.tie_gain.item(tied)
-        found["tie"] = Temptation(tied, valuations.item(tied), bid, gain)
-    if np.count_nonzero(lies.hidden):
+        found["tie"] = Misreport(tied, valuations.item(tied), bid, gain)
+    if np.count_nonzero(lies.error_bound):
         found["unresolved_relays"] = int(np.count_nonzero(lies.unresolved))
     return found
 
 
-def lies_by_relay(case: Case, lies: BestLies) -> Iterator[Row]:
+def lies_by_relay(case: Case, lies: BestResponses) -> Iterator[Row]:
     unresolved = lies.unresolved
     for i, alive in enumerate(case.alive.tolist()):
         yield {
@@ -108,7 +108,7 @@ def lies_by_relay(case: Case, lies: BestLies) -> Iterator[Row]:
         }
 
 
-def _gain(lie: Temptation | None) -> float:
+def _gain(lie: Misreport | None) -> float:
     return 0.0 if lie is None else lie.gain
 
 
@@ -128,7 +128,7 @@ class AuditTally:
     def __init__(self) -> None:
         self.markets = 0
         self.manipulable = 0
-        self.tempting = 0
+        self.with_any_lie = 0
         self.losing = 0
         self.untested = 0
         self.tied = 0
@@ -153,7 +153,7 @@ class AuditTally:
             self.worst_loss = record
         self.markets += 1
         self.losing += record.any_valuation_loss
-        self.tempting += record.any_valuation
+        self.with_any_lie += record.any_valuation
         self.untested += not (
             record.has_winner or record.any_valuation or record.any_valuation_loss
         )
@@ -185,7 +185,7 @@ class AuditTally:
     @property
     def verdict(self) -> str:
         # A drawn valuation is only a sample, whereas a file's are the ones that were asked about.
-        if self.tempting if self.worst.market is None else self.manipulable:
+        if self.with_any_lie if self.worst.market is None else self.manipulable:
             return "manipulable"
         return "nothing-tested" if self.untested == self.markets else "no-gain-found"
 
@@ -207,9 +207,9 @@ class AuditTally:
             "searched_markets": self.searched,
             "untested_markets": self.untested,
             "unresolved_relays": self.unresolved_relays,
-            "any_valuation_markets": self.tempting,
-            "any_valuation_share": self.tempting / self.markets,
-            "any_valuation_ci95": self.interval(self.tempting),
+            "any_valuation_markets": self.with_any_lie,
+            "any_valuation_share": self.with_any_lie / self.markets,
+            "any_valuation_ci95": self.interval(self.with_any_lie),
             "any_valuation_losses": self.losing,
             "tie_markets": self.tied,
             "randomised": randomised,

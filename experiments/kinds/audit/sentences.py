@@ -3,12 +3,12 @@
 from experiments.base.experiment import FIRST_EXTRA
 from experiments.base.records import Row
 from experiments.incentives.coalitions import Coalition
-from experiments.incentives.counterexample import Lie
 from experiments.incentives.flaws import digits_apart
-from experiments.incentives.tried import Temptation
-from mechanisms.case import Case
-from mechanisms.radio.cell import CellSettings
-from mechanisms.radio.edge import MOST_RELAYS
+from experiments.incentives.samples import Misreport
+from experiments.kinds.audit.counterexample import Lie
+from mechanisms.markets.case import Case
+from mechanisms.markets.cell import CellSettings
+from mechanisms.markets.edge import MOST_RELAYS
 
 
 def describe_lie(lie: Lie, truthful_utility: float, cell: int | None) -> str:
@@ -80,7 +80,7 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def describe_tie(case: Case, tie: Temptation, cell: int | None) -> str:
+def describe_tie(case: Case, tie: Misreport, cell: int | None) -> str:
     return (
         f"{_opening(cell, 'relay')} {case.relay_name(tie.relay)} gains {tie.gain:.4g} by bidding "
         f"exactly {tie.bid:.10g}, but not just beside it. That is a tie-break, and is not counted."

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from experiments.base.records import AuctionKey, Row
 from experiments.base.result import Crash, Result
-from experiments.base.subjects import Trial
+from experiments.base.sources import Run
 from experiments.incentives.any_valuation import Loss
-from experiments.incentives.counterexample import Lie
 from experiments.incentives.expectation import FALSE_ALARMS
-from experiments.incentives.tried import Temptation
+from experiments.incentives.samples import Misreport
 from experiments.kinds.audit import sentences
+from experiments.kinds.audit.counterexample import Lie
 from experiments.kinds.audit.edges import (
     EdgeRecord,
     EdgeTally,
@@ -23,10 +23,10 @@ from experiments.kinds.audit.edges import (
     in_expectation,
 )
 from experiments.kinds.audit.records import AuditRecord, AuditTally
-from mechanisms.auctions import MECHANISMS
-from mechanisms.market import FIXED_POWER_SCENARIOS
-from mechanisms.myerson import Repriced
-from mechanisms.support.errors import InputError, InputWarning
+from mechanisms.auctions.built_in import MECHANISMS
+from mechanisms.interface.myerson import Repriced
+from mechanisms.markets.market import FIXED_POWER_SCENARIOS
+from mechanisms.support.errors import InputError, InputWarning, PluginError
 
 if TYPE_CHECKING:
     from experiments.kinds.audit.experiment import Audit
@@ -56,8 +56,8 @@ class _Summary:
     def __init__(self, audit: "Audit", cells: AuditTally, edges: EdgeTally) -> None:
         self.audit, self.cells, self.edges = audit, cells, edges
         for record in edges.suspects:
-            trial, level = self._trial_of(record), FALSE_ALARMS / audit.auction_count
-            edges.count(in_expectation(record, trial, audit.resolution_for(trial), level))
+            run, level = self._run_of(record), FALSE_ALARMS / audit.auction_count
+            edges.count(in_expectation(record, run, audit.resolution_for(run), level))
         worst = cells.worst_of_any
         self.lie = self._found_in(worst, worst.lie)
         if self.lie is not None and not worst.liars:
@@ -104,37 +104,37 @@ class _Summary:
         if not self.edges.smallest_errors:
             return None
         record = self.edges.smallest_errors[0]
-        trial = self._trial_of(record)
-        case = trial.case if record.bids is None else trial.case.with_bids(record.bids)
-        return Crash(trial.labels, trial.mechanism, case, record.error or "")
+        run = self._run_of(record)
+        case = run.case if record.bids is None else run.case.with_bids(record.bids)
+        return Crash(run.labels, run.mechanism, case, record.error or "")
 
-    def _trial_of(self, record: AuditRecord | EdgeRecord, cell: int | None = None) -> Trial:
+    def _run_of(self, record: AuditRecord | EdgeRecord, cell: int | None = None) -> Run:
         """In the record's own market, or in another drawn cell."""
         if cell is None:
-            cell = record.key.subject if record.cell is None else record.cell
-        return self.audit.trial_at(record.key, cell)
+            cell = record.key.source if record.cell is None else record.cell
+        return self.audit.run_at(record.key, cell)
 
     def _enlarged(self, record: EdgeRecord) -> EdgeRecord:
-        trial = self._trial_of(record)
-        return enlarged(record, trial, self.audit.resolution_for(trial))
+        run = self._run_of(record)
+        return enlarged(record, run, self.audit.resolution_for(run))
 
     def _found_in(
-        self, record: AuditRecord | EdgeRecord, found: Temptation | Loss | None
+        self, record: AuditRecord | EdgeRecord, found: Misreport | Loss | None
     ) -> Lie | None:
         if found is None:
             return None
-        trial = self._trial_of(record)
-        bids = trial.case.bids if isinstance(record, EdgeRecord) else self.audit.rival_bids(trial)
-        valuations = trial.case.valuations.copy()
+        run = self._run_of(record)
+        bids = run.case.bids if isinstance(record, EdgeRecord) else self.audit.rival_bids(run)
+        valuations = run.case.valuations.copy()
         valuations[found.relay] = found.valuation
         return Lie(
-            labels=trial.labels,
-            mechanism=trial.mechanism,
-            case=replace(trial.case.with_bids(bids), valuations=valuations),
+            labels=run.labels,
+            mechanism=run.mechanism,
+            case=replace(run.case.with_bids(bids), valuations=valuations),
             relay=found.relay,
             bid=None if isinstance(found, Loss) else found.bid,
             gain=found.amount if isinstance(found, Loss) else found.gain,
-            draws=partial(trial.auction, bids) if record.draws else None,
+            draws=partial(run.auction, bids) if record.draws else None,
             draw_count=record.draws,
         )
 
@@ -151,7 +151,7 @@ class _Summary:
             flaw = lie.flaw()
             line["flaw"], line["diagnosis"] = flaw.kind, flaw.sentence()
         if tied.tie is not None:
-            line["tie"] = sentences.describe_tie(self._trial_of(tied).case, tied.tie, tied.cell)
+            line["tie"] = sentences.describe_tie(self._run_of(tied).case, tied.tie, tied.cell)
         if self.loss is not None:
             line["worst_loss"] = sentences.describe_loss(self.loss, self.cells.worst_loss.cell)
         elif self.edge_loss is not None:
@@ -178,7 +178,7 @@ class _Summary:
         in_cells = bool(self.lie or cells.causes_losses)
         if not (in_cells or edges.failing) or cells.not_monotone or flaw == "energy-rises":
             return line
-        worst = self._trial_of(cells.worst_of_any)
+        worst = self._run_of(cells.worst_of_any)
         repriced = isinstance(worst.auction(worst.case.bids), Repriced)
         if repriced or worst.case.market.scenario not in FIXED_POWER_SCENARIOS:
             return line
@@ -196,9 +196,9 @@ class _Summary:
         if record.cell is not None:
             cells += [n for n in range(min(self.audit.markets, _REPAIRED_CELLS)) if n != cells[0]]
         for cell in cells[:_REPAIRED_CELLS]:
-            trial = _repaired(self._trial_of(record, cell))
-            repaired.add(self.audit.audit_trial(trial, coalitions=False))
-            if repaired.tempting or repaired.losing:
+            run = _repaired(self._run_of(record, cell))
+            repaired.add(self.audit.audit_run(run, coalitions=False))
+            if repaired.with_any_lie or repaired.losing:
                 return False, repaired.markets
         return True, repaired.markets
 
@@ -206,10 +206,10 @@ class _Summary:
         """On the smallest of those that failed. In no other did the energy rise with the bid."""
         records = self.edges.smallest_lies or self.edges.smallest_losses
         for record in records:
-            trial = _repaired(self._trial_of(record))
-            again = audit_edge(trial, [], self.audit.resolution_for(trial), checks_myerson=True)
+            run = _repaired(self._run_of(record))
+            again = audit_edge(run, [], self.audit.resolution_for(run), checks_myerson=True)
             if again.error is not None:
-                raise InputError(again.error)
+                raise PluginError(again.error)
             if again.fails:
                 return False, len(records)
         return not self.edges.not_monotone, len(records)
@@ -217,7 +217,7 @@ class _Summary:
     def _coalition_line(self) -> Row:
         worst, sentence = self.cells.worst_pair, None
         if worst.pair is not None:
-            case = self._trial_of(worst).case
+            case = self._run_of(worst).case
             sentence = sentences.describe_coalition(case, worst.pair, worst.cell)
         return {
             "coalition_markets": self.cells.colluding,
@@ -227,5 +227,5 @@ class _Summary:
         }
 
 
-def _repaired(trial: Trial) -> Trial:
-    return replace(trial, mechanism=MECHANISMS.suffixed(trial.mechanism, "+myerson"))
+def _repaired(run: Run) -> Run:
+    return replace(run, mechanism=MECHANISMS.suffixed(run.mechanism, "+myerson"))

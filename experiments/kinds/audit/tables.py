@@ -6,7 +6,7 @@ import pandas as pd
 
 from experiments.base.records import Row
 from experiments.base.result import Result
-from experiments.base.subjects import WHY_IDLE
+from experiments.base.sources import WHY_IDLE
 from experiments.incentives.expectation import FALSE_ALARMS
 from experiments.output.formats import Format, number, percent_range, rounded, text
 from experiments.output.sections import (

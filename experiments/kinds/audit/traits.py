@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from mechanisms.case import Case
-from mechanisms.radio.cell import CellSettings
-from mechanisms.rivalry import has_no_rival, link_sets, most_served
+from mechanisms.markets.case import Case
+from mechanisms.markets.cell import CellSettings
+from mechanisms.markets.rivalry import has_no_rival, link_sets, most_served
 
 Traits = frozenset[str]
 

@@ -9,9 +9,9 @@ from experiments.base.experiment import Sink
 from experiments.base.records import AuctionKey, Record, Row, unlisted
 from experiments.base.result import Result
 from experiments.base.settings import Markets, Mechanisms
-from experiments.base.subjects import AuctionExperiment, mechanism_setting
-from mechanisms.case import Case
-from mechanisms.mechanism import WhatIf
+from experiments.base.sources import AuctionExperiment, mechanism_setting
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.markets.case import Case
 
 
 class AllocationRecord(Record):
@@ -32,15 +32,15 @@ class Allocation(AuctionExperiment):
     truthful: bool = Field(False, description="Ignore a file's bids, and bid the valuations.")
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[AllocationRecord]:
-        for trial in self.trials(index):
-            case, market = trial.case, trial.case.market
+        for run in self.runs(index):
+            case, market = run.case, run.case.market
             bids = case.valuations if self.truthful else case.bids
-            with trial.naming_links():
-                auction = trial.auction(bids)
+            with run.naming_links():
+                auction = run.auction(bids)
                 served = int(np.count_nonzero(auction.outcome.destination >= 0))
             yield AllocationRecord(
-                key=trial.key,
-                **trial.place,
+                key=run.key,
+                **run.place,
                 bs_utility=market.bs_utility(auction.outcome),
                 served=served,
                 unserved=market.destinations - served,

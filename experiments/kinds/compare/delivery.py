@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.base.records import AuctionKey, Record, Row, unlisted
+from experiments.base.sources import Run
 from experiments.base.statistics import Mean
-from experiments.base.subjects import Trial
-from mechanisms.market import Outcome
+from mechanisms.markets.market import Outcome
 from mechanisms.support.arrays import Floats
 
 _HEAVY_TAILED = ("rate_mbps", "bs_utility", "interference_cost")
@@ -30,29 +30,29 @@ class DeliveryRecord(Record):
 
 
 class Delivery(NamedTuple):
-    trial: Trial
+    run: Run
     outcome: Outcome
     #: Of a DeliveryRecord.
     fields: Row
 
 
-def _stated_bids(trial: Trial) -> Floats:
-    return trial.case.bids
+def _stated_bids(run: Run) -> Floats:
+    return run.case.bids
 
 
 def deliveries(
-    trials: Iterable[Trial], bids_in: Callable[[Trial], Floats] = _stated_bids
+    runs: Iterable[Run], bids_in: Callable[[Run], Floats] = _stated_bids
 ) -> Iterator[Delivery]:
-    for trial in trials:
-        market = trial.case.market
-        with trial.naming_links():
-            outcome = trial.auction(bids_in(trial)).outcome
+    for run in runs:
+        market = run.case.market
+        with run.naming_links():
+            outcome = run.auction(bids_in(run)).outcome
         rate, cost = market.service(outcome)
         bs_utility, flags = market.profit(outcome.payment, rate, cost), outcome.indispensable
-        if trial.key.mechanism == 0:
+        if run.key.mechanism == 0:
             first_bs_utility = bs_utility
-        fields = trial.place | {
-            "key": trial.key,
+        fields = run.place | {
+            "key": run.key,
             "rate_mbps": float(rate.sum()) / market.destinations,
             "bs_utility": bs_utility,
             "interference_cost": float(cost.sum()) / market.destinations,
@@ -61,7 +61,7 @@ def deliveries(
             "indispensable": 0 if flags is None else int(np.count_nonzero(flags)),
             "bs_change": bs_utility - first_bs_utility,
         }
-        yield Delivery(trial, outcome, fields)
+        yield Delivery(run, outcome, fields)
 
 
 class Samples:

@@ -10,10 +10,10 @@ from experiments.base.records import Row, gather
 from experiments.base.result import Result
 from experiments.base.rivals import rivals_label, settled_bids, without_idle_training
 from experiments.base.settings import OptionalStrategy, Rounds
+from experiments.base.sources import AuctionExperiment
 from experiments.base.statistics import Mean
-from experiments.base.subjects import AuctionExperiment
 from experiments.kinds.compare.delivery import DeliveryRecord, Samples, deliveries
-from mechanisms.welfare import best_welfare
+from mechanisms.auctions.welfare import best_welfare
 
 
 class ComparisonRecord(DeliveryRecord):
@@ -39,15 +39,15 @@ class Comparison(AuctionExperiment):
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[ComparisonRecord]:
         bids_in = partial(settled_bids, strategy=self.strategy, rounds=self.rounds)
-        for trial, outcome, fields in deliveries(self.trials(index), bids_in):
-            market, valuations = trial.case.market, trial.case.valuations
-            if trial.key.mechanism == 0:
+        for run, outcome, fields in deliveries(self.runs(index), bids_in):
+            market, valuations = run.case.market, run.case.valuations
+            if run.key.mechanism == 0:
                 best = best_welfare(market, valuations)
             rate, cost = market.service(outcome)
             true_costs = valuations * market.energy_w(outcome)
             yield ComparisonRecord(
                 **fields,
-                strategy=rivals_label(self.strategy, trial.case),
+                strategy=rivals_label(self.strategy, run.case),
                 social_cost=float(true_costs.sum()),
                 welfare=market.profit(true_costs, rate, cost),
                 best_welfare=best,

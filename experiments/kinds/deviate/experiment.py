@@ -16,13 +16,13 @@ from experiments.base.records import Row, gather
 from experiments.base.result import Result
 from experiments.base.rivals import any_learns, population, rivals_label
 from experiments.base.settings import Markets, Mixes, Rounds, Strategies
-from experiments.base.subjects import AuctionExperiment, Subject, Trial
+from experiments.base.sources import AuctionExperiment, MarketSource, Run
 from experiments.kinds.deviate.records import DeviationKey, DeviationRecord, DeviationTally
 from experiments.kinds.deviate.scoring import Score, gain_by_level, mean_score, score
-from mechanisms.case import Case
-from mechanisms.mechanism import WhatIf
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.markets.case import Case
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import SettingError
 from mechanisms.support.plugins import Plugin
 
 LADDER = (
@@ -33,32 +33,32 @@ LADDER = (
 )
 
 
-class Play(NamedTuple):
+class BidProfile(NamedTuple):
     """Each relay's bid under one strategy, and how many bids were clipped so far."""
 
     bids: Floats
     clipped_bids: int
 
 
-class Scene(NamedTuple):
+class ScoredRound(NamedTuple):
     """A round to score: the rivals' auction, and the play of each strategy, by its position."""
 
     auction: WhatIf
-    plays: dict[int, Play]
+    plays: dict[int, BidProfile]
 
 
 class _Openings:
     """First bids, which no mechanism changes. A built-in's are the same in every scenario too."""
 
     def __init__(self) -> None:
-        self._plays: dict[tuple[int, Seed, int | None], Play] = {}
+        self._plays: dict[tuple[int, Seed, int | None], BidProfile] = {}
 
-    def of(self, trial: Trial, strategy: Plugin | None, seed: Seed) -> Play:
+    def of(self, run: Run, strategy: Plugin | None, seed: Seed) -> BidProfile:
         reads_links = strategy is not None and not strategy.built_in
-        key = id(strategy), seed, trial.key.subject if reads_links else None
+        key = id(strategy), seed, run.key.source if reads_links else None
         if key not in self._plays:
-            model = population(trial, strategy, seed)
-            self._plays[key] = Play(model.collect_bids(), model.clipped_bids)
+            model = population(run, strategy, seed)
+            self._plays[key] = BidProfile(model.collect_bids(), model.clipped_bids)
         return self._plays[key]
 
 
@@ -86,20 +86,20 @@ class Deviation(AuctionExperiment):
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         if not self.strategy:
-            raise InputError("strategy: give at least one")
-        for subject in self.subjects:
-            Dynamics(channels=self.channels).check_against(subject.case)
+            raise SettingError("strategy: give at least one")
+        for source in self.sources:
+            Dynamics(channels=self.channels).check_against(source.case)
         return self
 
-    def records_a_trial(self, subject: Subject) -> int:
+    def records_a_run(self, source: MarketSource) -> int:
         return len(self.strategy) * max(len(self.rivals), 1)
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[DeviationRecord]:
         openings = _Openings()
-        for trial in self.trials(index):
+        for run in self.runs(index):
             for position, rivals in enumerate(self.rivals or [None]):
-                with trial.naming_links():
-                    yield from self._against(trial, position, rivals, openings)
+                with run.naming_links():
+                    yield from self._against(run, position, rivals, openings)
 
     def summarise(self, records: Iterable[DeviationRecord]) -> Result:
         lines, by_battery = [], []
@@ -111,23 +111,23 @@ class Deviation(AuctionExperiment):
         return Result.of(self.command, lines, by_battery=by_battery)
 
     def _against(
-        self, trial: Trial, rivals_position: int, rivals: Plugin | None, openings: _Openings
+        self, run: Run, rivals_position: int, rivals: Plugin | None, openings: _Openings
     ) -> Iterator[DeviationRecord]:
         """A record for each strategy."""
-        case = trial.case
+        case = run.case
         scores: dict[int, list[Score]] = defaultdict(list)
         clipped_bids = {}
-        for scene in self._scenes(trial, rivals, openings):
-            honest = scene.auction.consequences(case.valuations)
-            for position, play in scene.plays.items():
-                scores[position].append(score(scene.auction, case.valuations, honest, play.bids))
+        for scored in self._scored_rounds(run, rivals, openings):
+            honest = scored.auction.consequences(case.valuations)
+            for position, play in scored.plays.items():
+                scores[position].append(score(scored.auction, case.valuations, honest, play.bids))
                 clipped_bids[position] = play.clipped_bids
         for position, strategy in enumerate(self.strategy):
             mean = mean_score(scores[position])
             gain = mean.gain[case.alive]
             yield DeviationRecord(
-                key=DeviationKey(*trial.key, rivals=rivals_position, strategy=position),
-                **trial.place,
+                key=DeviationKey(*run.key, rivals=rivals_position, strategy=position),
+                **run.place,
                 strategy=strategy.label,
                 rivals=rivals_label(rivals, case),
                 live_relays=len(gain),
@@ -140,37 +140,39 @@ class Deviation(AuctionExperiment):
                 relays=_score_by_relay(case, mean) if self.files else None,
             )
 
-    def _scenes(self, trial: Trial, rivals: Plugin | None, openings: _Openings) -> Iterator[Scene]:
+    def _scored_rounds(
+        self, run: Run, rivals: Plugin | None, openings: _Openings
+    ) -> Iterator[ScoredRound]:
         """The rounds to score: one, unless somebody has to learn first or the mechanism draws."""
-        seed, own_seed = trial.seed, (self.seed, trial.index, DEVIATORS)
+        seed, own_seed = run.seed, (self.seed, run.index, DEVIATORS)
         rivals_learn = rivals is not None and any_learns(rivals)
         at_once, trained = {}, {}
         for position, strategy in enumerate(self.strategy):
             if rivals_learn or learns(strategy.value):
-                trained[position] = population(trial, strategy, own_seed)
+                trained[position] = population(run, strategy, own_seed)
             else:
-                at_once[position] = openings.of(trial, strategy, own_seed)
+                at_once[position] = openings.of(run, strategy, own_seed)
         if at_once:
-            bids = openings.of(trial, rivals, seed).bids
-            auction = trial.auction(bids)
-            yield Scene(auction, at_once)
+            bids = openings.of(run, rivals, seed).bids
+            auction = run.auction(bids)
+            yield ScoredRound(auction, at_once)
             if auction.stream is not None:
                 for number in range(1, self.scored_rounds):
-                    yield Scene(trial.auction(bids, number), at_once)
+                    yield ScoredRound(run.auction(bids, number), at_once)
         if not trained:
             return
-        others = population(trial, rivals, seed, self.channels)
+        others = population(run, rivals, seed, self.channels)
         for number in range(self.rounds + self.scored_rounds):
             if number == self.rounds:
                 for model in (others, *trained.values()):
                     model.agents.do("freeze")
             played = others.play()
             plays = {
-                position: Play(model.rehearse(played), model.clipped_bids)
+                position: BidProfile(model.train(played), model.clipped_bids)
                 for position, model in trained.items()
             }
             if number >= self.rounds:
-                yield Scene(played.auction, plays)
+                yield ScoredRound(played.auction, plays)
 
 
 def _score_by_relay(case: Case, mean: Score) -> list[Row]:

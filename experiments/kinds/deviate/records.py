@@ -14,7 +14,7 @@ from experiments.base.statistics import Mean
 class DeviationKey(NamedTuple):
     """Positions in the settings."""
 
-    subject: int
+    source: int
     mechanism: int
     rivals: int
     strategy: int

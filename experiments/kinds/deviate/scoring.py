@@ -8,9 +8,9 @@ import numpy as np
 from agents.strategies.learner import battery_level
 from experiments.incentives.tolerance import real_gain
 from experiments.kinds.deviate.records import LevelGain
-from mechanisms.case import Case
-from mechanisms.mechanism import WhatIf
-from mechanisms.quotes import Consequences
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.interface.payoffs import Consequences
+from mechanisms.markets.case import Case
 from mechanisms.support.arrays import Floats
 
 

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.clearing import Clearing
-from mechanisms.mechanism import WhatIf
-from mechanisms.quotes import Quotes
+from mechanisms.auctions.clearing import Clearing
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.interface.payoffs import Payoffs
 from mechanisms.support.arrays import Bools, Floats
 
 _RANDOM_BIDS = 2  # a relay, beside the two ends
 
 
-def curves_of(auction: WhatIf, bids: Floats, present: Bools, rng: np.random.Generator) -> Quotes:
+def curves_of(auction: WhatIf, bids: Floats, present: Bools, rng: np.random.Generator) -> Payoffs:
     """A row a relay, and a column for each of `bids`, which rise."""
     shape = len(present), len(bids)
-    curves = Quotes._make([np.zeros(shape) for _ in Quotes._fields])
+    curves = Payoffs._make([np.zeros(shape) for _ in Payoffs._fields])
     if isinstance(auction, Clearing):
         counts = np.searchsorted(bids, auction.highest_winning_bids(), side="right") * present
         relays = np.arange(len(counts)).repeat(counts)
@@ -32,13 +32,13 @@ def curves_of(auction: WhatIf, bids: Floats, present: Bools, rng: np.random.Gene
 
 
 class _Point(NamedTuple):
-    """A bid, and then the fields of Quotes."""
+    """A bid, and then the fields of Payoffs."""
 
     bid: float
     payment: float
     energy_w: float
     won: float
-    rounding: float
+    error_bound: float
 
 
 def _corners(auction: WhatIf, relay: int, bids: Floats, first: list[int]) -> list[_Point]:
@@ -51,7 +51,7 @@ def _corners(auction: WhatIf, relay: int, bids: Floats, first: list[int]) -> lis
     known, stretches = {column: ask(column) for column in first}, list(pairwise(first))
     while stretches:
         low, high = stretches.pop()
-        if high - low > 1 and not _same_deal(known[low], known[high]):
+        if high - low > 1 and not _same_award(known[low], known[high]):
             middle = (low + high) // 2
             known[middle] = ask(middle)
             if not _on_a_line(known[low], known[middle], known[high]):
@@ -63,11 +63,11 @@ def _same_job(first: _Point, second: _Point) -> bool:
     return (first.energy_w, first.won) == (second.energy_w, second.won)
 
 
-def _same_deal(first: _Point, second: _Point) -> bool:
-    return _same_job(first, second) and abs(first.payment - second.payment) <= first.rounding
+def _same_award(first: _Point, second: _Point) -> bool:
+    return _same_job(first, second) and abs(first.payment - second.payment) <= first.error_bound
 
 
 def _on_a_line(low: _Point, middle: _Point, high: _Point) -> bool:
     along = (middle.bid - low.bid) / (high.bid - low.bid)
     off = middle.payment - low.payment - along * (high.payment - low.payment)
-    return _same_job(low, middle) and _same_job(middle, high) and abs(off) <= middle.rounding
+    return _same_job(low, middle) and _same_job(middle, high) and abs(off) <= middle.error_bound

@@ -12,16 +12,16 @@ from experiments.base.experiment import Sink
 from experiments.base.records import AuctionKey, Row, gather
 from experiments.base.result import Result
 from experiments.base.settings import Markets, Scenarios
-from experiments.base.subjects import AuctionExperiment, Trial, have_menus, scenario_setting
+from experiments.base.sources import AuctionExperiment, Run, have_menus, scenario_setting
 from experiments.kinds.equilibrium.bidding import grid_for
 from experiments.kinds.equilibrium.game import Game, Purpose
 from experiments.kinds.equilibrium.prior import prior_of, valuation_quantiles
 from experiments.kinds.equilibrium.records import GameRecord, GameTally, record_of
 from experiments.kinds.equilibrium.solution import solve_game
-from mechanisms.case import Case
-from mechanisms.market import Market
-from mechanisms.radio.cell import draw_cell
-from mechanisms.support.errors import InputError, InputWarning, choose
+from mechanisms.markets.case import Case
+from mechanisms.markets.cell import draw_cell
+from mechanisms.markets.market import Market
+from mechanisms.support.errors import InputWarning, SettingError, choose
 from mechanisms.support.plugins import Plugin
 from mechanisms.support.schema import Schema
 
@@ -82,9 +82,11 @@ class Equilibrium(AuctionExperiment, _Knowing):
     @model_validator(mode="after")
     def _fits_the_knowledge(self) -> Self:
         if self.files and self.knows == "battery":
-            raise InputError("a market file has one set of links, so its relays know them")
+            raise SettingError("a market file has one set of links, so its relays know them")
         if self._is_shared and self.draws is not None:
-            raise InputError("draws needs knows links; otherwise each draw is a cell: set markets")
+            raise SettingError(
+                "draws needs knows links; otherwise each draw is a cell: set markets"
+            )
         return self
 
     @property
@@ -105,10 +107,10 @@ class Equilibrium(AuctionExperiment, _Knowing):
         return Case.of(market, market.max_bid * stream(seed, GAME).random(self.relays))
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[GameRecord]:
-        trial = self.trial_of(index)
-        game = self.game_of(trial)
-        with trial.naming_links():
-            yield record_of(trial, game, solve_game(game, self._draws_in(game), self.rounds))
+        run = self.run_of(index)
+        game = self.game_of(run)
+        with run.naming_links():
+            yield record_of(run, game, solve_game(game, self._draws_in(game), self.rounds))
 
     def summarise(self, records: Iterable[GameRecord]) -> Result:
         lines = [tally.line() for tally in gather(records, GameTally).values()]
@@ -117,24 +119,24 @@ class Equilibrium(AuctionExperiment, _Knowing):
             warnings.warn(message, InputWarning, stacklevel=1)
         return Result.of(self.command, lines)
 
-    def trial_of(self, index: int) -> Trial:
+    def run_of(self, index: int) -> Run:
         cell, number = divmod(index, len(self._auctions))
         key = self._auctions[number]
-        return self.trial_at(key, key.subject if self.files else cell)
+        return self.run_at(key, key.source if self.files else cell)
 
-    def game_of(self, trial: Trial) -> Game:
-        market = trial.case.full_market
+    def game_of(self, run: Run) -> Game:
+        market = run.case.full_market
         quantiles = valuation_quantiles(self, market.relays, stream(self.seed, 0, PRIOR))
         prior = prior_of(quantiles, market.max_bid)
         market_of = partial(self._new_cell, market.scenario)
         return Game(
-            mechanism=trial.mechanism.value,
+            mechanism=run.mechanism.value,
             market_of=market_of if self._is_shared else lambda *_: market,
             relays=market.relays,
             shared=self._is_shared,
             prior=prior,
             grid=grid_for(prior, market.max_bid, market.destinations / market.relays),
-            seed=(self.seed, trial.index),
+            seed=(self.seed, run.index),
         )
 
     @property
@@ -145,8 +147,8 @@ class Equilibrium(AuctionExperiment, _Knowing):
     def _auctions(self) -> list[AuctionKey]:
         return [
             AuctionKey(position, number)
-            for position, subject in enumerate(self.subjects)
-            for number in range(len(subject.mechanisms))
+            for position, source in enumerate(self.sources)
+            for number in range(len(source.mechanisms))
         ]
 
     def _draws_in(self, game: Game) -> int:

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from experiments.base.result import Result
 from experiments.output.charts import MOST_PANELS, Figures, summary_figure
 from experiments.output.drawing import COLOURS, MONEY, Axis, legend, panels, plain
-from experiments.output.looks import look_of
 from experiments.output.scales import share_scale
 from experiments.output.sections import Group, groups
+from experiments.output.styles import style_of
 
 _MOST_RELAYS = 4
 _RARELY = 0.005  # of auctions won
@@ -48,7 +48,7 @@ def _functions_figure(result: Result) -> Figure:
         for name, function in part.table.groupby("name", sort=False):
             colour = COLOURS[names.index(name) % len(COLOURS)]
             if function.relay.isna().all():
-                colour = look_of(function.mechanism.iloc[0]).colour
+                colour = style_of(function.mechanism.iloc[0]).colour
             _draw_function(panel, function, str(name), colour)
     share_scale(axes, columns=3)
     return legend(figure)

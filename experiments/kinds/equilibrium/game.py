@@ -11,11 +11,11 @@ from agents.streams import GAME, draw_of, stream
 from experiments.kinds.equilibrium.bidding import Bidding, Grid, bids_at
 from experiments.kinds.equilibrium.curves import curves_of
 from experiments.kinds.equilibrium.prior import SITS_OUT, Prior
-from mechanisms.market import Market
-from mechanisms.mechanism import Mechanism, WhatIf
-from mechanisms.quotes import Quotes
+from mechanisms.interface.mechanism import Mechanism, WhatIf
+from mechanisms.interface.payoffs import Payoffs
+from mechanisms.markets.market import Market
 from mechanisms.support.arrays import Bools, Floats
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import LimitError
 
 _MOST_CHOICES = 20_000_000  # bidders x types x ranges
 
@@ -50,7 +50,7 @@ class Game:
     def __post_init__(self) -> None:
         most = _MOST_CHOICES // (len(self.prior.valuations) * len(self.grid.edges))
         if self.bidders > most:
-            raise InputError(f"{self.relays:,} bid functions is over the limit of {most:,}")
+            raise LimitError(f"{self.relays:,} bid functions is over the limit of {most:,}")
 
     @property
     def bidders(self) -> int:
@@ -76,11 +76,11 @@ class Game:
             auction = auction.drawn(draw_of((*self.seed, GAME, purpose), number))
             yield Draw(auction, valuations, present)
 
-    def curves(self, draw: Draw, bids: Floats, rng: np.random.Generator) -> Quotes:
+    def curves(self, draw: Draw, bids: Floats, rng: np.random.Generator) -> Payoffs:
         """A row a bidder, summed over its relays."""
         curves = curves_of(draw.auction, bids, draw.present, rng)
         if self.shared:
-            return Quotes._make([table.sum(axis=0, keepdims=True) for table in curves])
+            return Payoffs._make([table.sum(axis=0, keepdims=True) for table in curves])
         return curves
 
     def _spread(self, rng: np.random.Generator, count: int) -> Floats:
@@ -89,7 +89,7 @@ class Game:
         return np.minimum((parts + rng.random(parts.shape)) / count, 1 - 1e-12)
 
 
-def added(total: Quotes | None, curves: Quotes) -> Quotes:
+def added(total: Payoffs | None, curves: Payoffs) -> Payoffs:
     if total is None:
         return curves
-    return Quotes._make(map(np.add, total, curves))
+    return Payoffs._make(map(np.add, total, curves))

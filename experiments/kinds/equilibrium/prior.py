@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.battery import QUANTILE_FUNCTIONS, BatterySettings
 from mechanisms.support.arrays import Floats, Ints
-from mechanisms.support.errors import InputError, InputWarning
+from mechanisms.support.errors import InputWarning, SettingError
 
 _QUANTILES = 10_000
 _SAMPLE = 200_000  # batteries from a plug-in
@@ -48,7 +48,7 @@ def prior_of(quantiles: Floats, max_bid: float) -> Prior:
     """A relay whose valuation is above max_bid cannot bid it, and sits out."""
     playing = quantiles[quantiles <= max_bid]
     if not len(playing):
-        raise InputError(f"every relay is dead or values a watt above max_bid, {max_bid:g}")
+        raise SettingError(f"every relay is dead or values a watt above max_bid, {max_bid:g}")
     valuations, types = np.unique(playing, return_inverse=True)
     continuous = len(valuations) > _MOST_TYPES
     if continuous:  # the ranges are narrowest among the low valuations, which win the most

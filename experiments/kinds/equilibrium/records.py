@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from experiments.base.records import AuctionKey, Record, Row, unlisted
+from experiments.base.sources import Run
 from experiments.base.statistics import Mean
-from experiments.base.subjects import Trial
 from experiments.kinds.equilibrium.bidding import bids_at
 from experiments.kinds.equilibrium.game import Game
 from experiments.kinds.equilibrium.scoring import Totals, share_of_utility, summed
@@ -40,7 +40,7 @@ class GameRecord(Record):
     bids: list[Row] = unlisted("bids")
 
 
-def record_of(trial: Trial, game: Game, solution: Solution) -> GameRecord:
+def record_of(run: Run, game: Game, solution: Solution) -> GameRecord:
     batches = [
         _side_by_side(settled, truthful)
         for settled, truthful in zip(
@@ -49,10 +49,10 @@ def record_of(trial: Trial, game: Game, solution: Solution) -> GameRecord:
     ]
     total = summed(batches)
     draws = int(total["draws"])
-    is_listed = trial.place.get("cell", 0) < _LISTED_CELLS
+    is_listed = run.place.get("cell", 0) < _LISTED_CELLS
     return GameRecord(
-        key=trial.key,
-        **(trial.labels if game.shared else trial.place),
+        key=run.key,
+        **(run.labels if game.shared else run.place),
         knows="battery" if game.shared else "links",
         draws=draws,
         learned=solution.bidding.mix is not None,
@@ -64,7 +64,7 @@ def record_of(trial: Trial, game: Game, solution: Solution) -> GameRecord:
         relay_count=game.relays,
         sitting_out=game.prior.sitting_out,
         batches=batches,
-        bids=list(_bid_rows(trial, game, solution)) if is_listed else [],
+        bids=list(_bid_rows(run, game, solution)) if is_listed else [],
     )
 
 
@@ -76,7 +76,7 @@ def _side_by_side(settled: Totals, truthful: Totals) -> Totals:
     return totals
 
 
-def _bid_rows(trial: Trial, game: Game, solution: Solution) -> Iterator[Row]:
+def _bid_rows(run: Run, game: Game, solution: Solution) -> Iterator[Row]:
     bidding = solution.bidding
     low = high = mean = bidding.expected(np.tile(game.grid.bids, (game.bidders, 1)))
     if bidding.mix is not None:
@@ -84,7 +84,7 @@ def _bid_rows(trial: Trial, game: Game, solution: Solution) -> Iterator[Row]:
     for bidder in range(game.bidders):
         who: Row = {"relay": None}
         if not game.shared:
-            who = {"relay": bidder, "relay_name": trial.case.relay_name(bidder)}
+            who = {"relay": bidder, "relay_name": run.case.relay_name(bidder)}
         for n, valuation in enumerate(game.prior.valuations.tolist()):
             yield who | {
                 "valuation": valuation,

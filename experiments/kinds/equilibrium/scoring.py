@@ -13,9 +13,9 @@ import numpy as np
 from experiments.incentives.tolerance import COARSE, tolerance
 from experiments.kinds.equilibrium.bidding import Bidding
 from experiments.kinds.equilibrium.game import Draw, Game, Purpose, added
-from mechanisms.quotes import Quotes
+from mechanisms.interface.payoffs import Payoffs
 from mechanisms.support.arrays import Bools, Floats, Ints
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import IllConditioned
 
 _BATCHES = 20
 _SUMMING = 1e-13  # of a sum of payments
@@ -37,7 +37,7 @@ class BestBids(NamedTuple):
 
 class Choice(NamedTuple):
     bidding: Bidding
-    curves: Quotes
+    curves: Payoffs
     best: BestBids
 
     @property
@@ -103,7 +103,7 @@ def _play_batch(
     purpose: Purpose,
     numbers: range,
     measure: Measure,
-) -> tuple[Quotes, Totals]:
+) -> tuple[Payoffs, Totals]:
     total, measures, rng = None, [], game.rng(purpose, numbers, 1)
     for draw in game.draws(purpose, numbers, bidding):
         total = added(total, game.curves(draw, game.grid.bids, rng))
@@ -112,7 +112,7 @@ def _play_batch(
     return total, summed(measures)
 
 
-def _best_answers(game: Game, bidding: Bidding, curves: Quotes) -> BestBids:
+def _best_answers(game: Game, bidding: Bidding, curves: Payoffs) -> BestBids:
     valuations = game.prior.valuations
     column = np.column_stack([curves.utility(valuation).argmax(axis=1) for valuation in valuations])
     best, own = _at_columns(curves, column), _expected(bidding, curves)
@@ -122,7 +122,7 @@ def _best_answers(game: Game, bidding: Bidding, curves: Quotes) -> BestBids:
     gains = gain > noise
     stake = valuations.max() * curves.energy_w.max(axis=1, keepdims=True)
     if (~gains & (stake > 0) & (noise > COARSE * stake)).any():
-        raise InputError(
+        raise IllConditioned(
             "floating point cannot resolve the mean utility, because some payments dwarf the "
             "costs. Lower max_bid, and leave out links that stand in for missing ones"
         )
@@ -131,15 +131,15 @@ def _best_answers(game: Game, bidding: Bidding, curves: Quotes) -> BestBids:
     )
 
 
-def _at_columns(curves: Quotes, column: Ints) -> Quotes:
-    return Quotes._make([np.take_along_axis(curve, column, axis=1) for curve in curves])
+def _at_columns(curves: Payoffs, column: Ints) -> Payoffs:
+    return Payoffs._make([np.take_along_axis(curve, column, axis=1) for curve in curves])
 
 
-def _expected(bidding: Bidding, curves: Quotes) -> Quotes:
-    return Quotes._make([bidding.expected(np.asarray(curve, dtype=float)) for curve in curves])
+def _expected(bidding: Bidding, curves: Payoffs) -> Payoffs:
+    return Payoffs._make([bidding.expected(np.asarray(curve, dtype=float)) for curve in curves])
 
 
-def _net_utility(game: Game, by_type: Quotes) -> Floats:
+def _net_utility(game: Game, by_type: Payoffs) -> Floats:
     """0 where rounding could explain it."""
     utility = by_type.utility(game.prior.valuations)
     return utility * (np.abs(utility) > tolerance(by_type, game.prior.valuations))

@@ -7,9 +7,9 @@ from experiments.kinds.equilibrium.bidding import Bidding
 from experiments.kinds.equilibrium.game import Draw, Game
 from experiments.kinds.equilibrium.learning import learn_bids
 from experiments.kinds.equilibrium.scoring import Score, Totals, choose_bids, score_bids
-from mechanisms.auctions import Repaired
-from mechanisms.market import Outcome
-from mechanisms.welfare import best_welfare
+from mechanisms.auctions.built_in import Repaired
+from mechanisms.auctions.welfare import best_welfare
+from mechanisms.markets.market import Outcome
 
 _NOT_WORTH_LEARNING = 0.002  # regret as a share of utility; learning does not get below it
 

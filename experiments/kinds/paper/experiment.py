@@ -15,10 +15,10 @@ from experiments.base.settings import Markets, several
 from experiments.kinds.compare.delivery import DeliveryRecord, Samples, deliveries
 from experiments.kinds.compare.experiment import Comparison
 from experiments.kinds.paper.claims import judge_claims
-from mechanisms.radio.cell import CellSettings
+from mechanisms.markets.cell import CellSettings
 from mechanisms.radio.formulas import SCHEMES
 from mechanisms.support.arrays import Floats
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import SettingError
 
 AUCTIONS = {
     "constant-power": ("proposed", "vcg", "repaired"),
@@ -65,7 +65,7 @@ class Evaluation(Experiment):
     @model_validator(mode="after")
     def _has_work(self) -> Self:
         if not self.comparisons:
-            raise InputError("give at least one scheme and one number of relays")
+            raise SettingError("give at least one scheme and one number of relays")
         return self
 
     @property
@@ -94,7 +94,7 @@ class Evaluation(Experiment):
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[EvaluationRecord]:
         for part in self.comparisons:
-            for delivery in deliveries(part.trials(index)):
+            for delivery in deliveries(part.runs(index)):
                 yield EvaluationRecord(scheme=part.scheme, relays=part.relays, **delivery.fields)
 
     def summarise(self, records: Iterable[EvaluationRecord]) -> Result:

@@ -13,9 +13,9 @@ from experiments.base.records import Row, gather
 from experiments.base.repeated import RepeatedGames
 from experiments.base.result import Result
 from experiments.base.settings import Markets, Rounds
-from experiments.base.subjects import (
-    Subject,
-    Trial,
+from experiments.base.sources import (
+    MarketSource,
+    Run,
 )
 from experiments.kinds.simulate.ledger import Ledger, rounds_a_point
 from experiments.kinds.simulate.records import (
@@ -65,12 +65,12 @@ class Simulation(RepeatedGames):
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        for subject in self.subjects:
-            self._seated(subject.case.market.relays if subject.case else self.relays)
+        for source in self.sources:
+            self._seated(source.case.market.relays if source.case else self.relays)
         return self
 
-    def records_a_trial(self, subject: Subject) -> int:
-        seated = self._seated(subject.case.market.relays if subject.case else self.relays)
+    def records_a_run(self, source: MarketSource) -> int:
+        seated = self._seated(source.case.market.relays if source.case else self.relays)
         return len({strategy.label for strategy in seated})
 
     def stream_name(self, index: int) -> str | None:
@@ -79,13 +79,13 @@ class Simulation(RepeatedGames):
         return f"rounds-{index}.csv" if index else "rounds.csv"
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[SimulationRecord]:
-        trials = list(self.trials(index))
-        label_columns = list(trials[0].labels) if len(trials) > 1 else []
+        runs = list(self.runs(index))
+        label_columns = list(runs[0].labels) if len(runs) > 1 else []
         if sink:
             sink([[*Turn._fields, *label_columns]])
-        for trial in trials:
-            with trial.naming_links():
-                yield from self._replicate(trial, sink, [trial.labels[c] for c in label_columns])
+        for run in runs:
+            with run.naming_links():
+                yield from self._replicate(run, sink, [run.labels[c] for c in label_columns])
 
     def summarise(self, records: Iterable[SimulationRecord]) -> Result:
         lines: list[Row] = []
@@ -103,23 +103,23 @@ class Simulation(RepeatedGames):
         return Result.of(self.command, lines, curves=curves, learned=learned, series=series)
 
     def _replicate(
-        self, trial: Trial, sink: Sink | None, labels: list[str]
+        self, run: Run, sink: Sink | None, labels: list[str]
     ) -> Iterator[SimulationRecord]:
-        strategies = self._seated(trial.case.market.relays)
-        model = self._model(trial, strategies)
+        strategies = self._seated(run.case.market.relays)
+        model = self._model(run, strategies)
         ledger = Ledger(model, self.rounds, self.hindsight_steps)
         for _ in range(self.rounds):
             played = model.play()
             ledger.add(played)
             if sink:
-                sink([*turn, *labels] for turn in _turns(trial, strategies, played))
+                sink([*turn, *labels] for turn in _turns(run, strategies, played))
         for position, own in enumerate(ledger.strategies()):
             if self.batteries == "drained":
                 label = own["strategy"]
-                own["lifetime_gain"] = self._lifetime_gain(trial, strategies, label, ledger)
-            key = SimulationKey(*trial.key, strategy=position)
+                own["lifetime_gain"] = self._lifetime_gain(run, strategies, label, ledger)
+            key = SimulationKey(*run.key, strategy=position)
             yield SimulationRecord(
-                key=key, **trial.place, replication=trial.index, **own, **ledger.network()
+                key=key, **run.place, replication=run.index, **own, **ledger.network()
             )
 
     def _seated(self, relays: int) -> list[Plugin]:
@@ -129,11 +129,11 @@ class Simulation(RepeatedGames):
         names = list(STRATEGIES.built_in)[:relays]
         return lineup([STRATEGIES.load(name) for name in names], relays)
 
-    def _model(self, trial: Trial, strategies: list[Plugin]) -> RelayModel:
-        return self.model_of(trial, strategies, rounds_a_point(self.rounds))
+    def _model(self, run: Run, strategies: list[Plugin]) -> RelayModel:
+        return self.model_of(run, strategies, rounds_a_point(self.rounds))
 
     def _lifetime_gain(
-        self, trial: Trial, strategies: list[Plugin], label: str, ledger: Ledger
+        self, run: Run, strategies: list[Plugin], label: str, ledger: Ledger
     ) -> float:
         """One player's profit over the whole game, less that of the same game played truthfully.
 
@@ -142,16 +142,16 @@ class Simulation(RepeatedGames):
         if label == "truthful":
             return 0.0
         seats = [i for i, strategy in enumerate(strategies) if strategy.label == label]
-        relay = seats[trial.index % len(seats)]
+        relay = seats[run.index % len(seats)]
         replay = strategies.copy()
         replay[relay] = STRATEGIES.load("truthful")
-        model = self._model(trial, replay)
+        model = self._model(run, replay)
         truthful_profit = sum(model.play().utility[relay] for _ in range(self.rounds))
         return float(ledger.total.utility[relay] - truthful_profit)
 
 
-def _turns(trial: Trial, strategies: list[Plugin], played: Round) -> Iterator[Turn]:
-    case, outcome = trial.case, played.auction.outcome
+def _turns(run: Run, strategies: list[Plugin], played: Round) -> Iterator[Turn]:
+    case, outcome = run.case, played.auction.outcome
     for i, strategy in enumerate(strategies):
         battery = played.batteries.item(i)
         yield Turn(

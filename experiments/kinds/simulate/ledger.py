@@ -89,7 +89,7 @@ class Ledger:
         fixed_gain = real_gain(auction, owners, fixed, honest, valuations)
         self._hindsight_gain[everyone, level] += fixed_gain.reshape(fixed_bids.shape)
 
-        gain = real_gain(auction, everyone, auction.standing, honest, valuations)
+        gain = real_gain(auction, everyone, auction.baseline, honest, valuations)
         self._best_round_gain = np.maximum(self._best_round_gain, gain)
         bidding = played.active & (valuations > 0)
         ratio = np.divide(auction.bids, valuations, out=np.zeros(len(gain)), where=bidding)

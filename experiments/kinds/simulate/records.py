@@ -29,7 +29,7 @@ _MEANS = (
 class SimulationKey(NamedTuple):
     """Positions in the settings, and in the order in which the strategies are first seated."""
 
-    subject: int
+    source: int
     mechanism: int
     strategy: int
 

@@ -17,8 +17,8 @@ from experiments.base.repeated import RepeatedGames
 from experiments.base.result import Result
 from experiments.base.rivals import gain_over_truth
 from experiments.base.settings import Markets, Rounds, several
-from experiments.base.subjects import Subject, Trial, have_menus
-from experiments.kinds.tournament.standings import EntrantRecord, Standings
+from experiments.base.sources import MarketSource, Run, have_menus
+from experiments.kinds.tournament.leaderboard import EntrantRecord, Leaderboard
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.labels import identity_of
 from mechanisms.support.plugins import Plugin
@@ -66,31 +66,31 @@ class Tournament(RepeatedGames):
     )
     rounds: Rounds = Field(200, description="Rounds in each seating.")
 
-    def records_a_trial(self, subject: Subject) -> int:
+    def records_a_run(self, source: MarketSource) -> int:
         return len(self.strategy)
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[EntrantRecord]:
-        for trial in self.trials(index):
-            with trial.naming_links():
-                yield from self._records(trial, self._rotate(trial))
+        for run in self.runs(index):
+            with run.naming_links():
+                yield from self._records(run, self._rotate(run))
 
     def summarise(self, records: Iterable[EntrantRecord]) -> Result:
-        tallies = gather(records, Standings).values()
+        tallies = gather(records, Leaderboard).values()
         return Result.of(self.command, [line for tally in tallies for line in tally.lines()])
 
-    def _rotate(self, trial: Trial) -> _Seats:
+    def _rotate(self, run: Run) -> _Seats:
         """Every seating has the same channels, batteries and random streams."""
-        entrants, relays = len(self.strategy), trial.case.market.relays
+        entrants, relays = len(self.strategy), run.case.market.relays
         # Who sits beside whom is drawn anew for each replication.
-        rng = stream(trial.seed, SEATS)
+        rng = stream(run.seed, SEATS)
         order, places = rng.permutation(entrants), rng.permutation(relays)
         seats = _Seats(*np.zeros((3, entrants, relays)))
         for turn in range(entrants):
-            self._play_seating(trial, order[(places + turn) % entrants], seats)
+            self._play_seating(run, order[(places + turn) % entrants], seats)
         return seats
 
-    def _play_seating(self, trial: Trial, seated: Ints, seats: _Seats) -> None:
-        model = self.model_of(trial, [self.strategy[n] for n in seated], series_rounds=1)
+    def _play_seating(self, run: Run, seated: Ints, seats: _Seats) -> None:
+        model = self.model_of(run, [self.strategy[n] for n in seated], series_rounds=1)
         own = seated, np.arange(len(seated))
         for _ in range(self.rounds):
             played = model.play()
@@ -98,7 +98,7 @@ class Tournament(RepeatedGames):
             seats.utility[own] += played.utility
             seats.trace[own] += played.auction.bids * (2 + math.sin(played.round))
 
-    def _records(self, trial: Trial, seats: _Seats) -> Iterator[EntrantRecord]:
+    def _records(self, run: Run, seats: _Seats) -> Iterator[EntrantRecord]:
         """Copies, and entrants that bid alike in every seat, differ by luck: they share a score."""
         identities = [identity_of(entrant) for entrant in self.strategy]
         for own, name in enumerate(_distinct_names(self.strategy)):
@@ -106,9 +106,9 @@ class Tournament(RepeatedGames):
             twins = copies | (seats.trace == seats.trace[own]).all(axis=1)
             profit = float(seats.utility[twins].mean())
             yield EntrantRecord(
-                key=trial.key,
-                **trial.place,
-                replication=trial.index,
+                key=run.key,
+                **run.place,
+                replication=run.index,
                 strategy=name,
                 mean_gain=float(seats.gain[twins].mean()) / self.rounds,
                 mean_utility=profit / self.rounds,

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from experiments import audit, clear, deviate
-from experiments.incentives.best_lies import best_lies
+from experiments.incentives.best_responses import best_responses
 from mechanisms import InputError, get_mechanism
 from mechanisms.files.json_market import from_document
-from mechanisms.resolution import Unresolved
+from mechanisms.interface.resolution import IllConditionedLink
 from tests import enumeration
 from tests.samples import FAULTS
 
@@ -114,8 +114,8 @@ def test_thirty_decades_against_exact_fractions(scenario, name):
         case, oracle = from_document(doc), enumeration.Auction(doc, name)
         try:
             auction = get_mechanism(name).what_if(case.market, case.bids)
-            lies = best_lies(auction, case.valuations, np.arange(oracle.relays))
-        except Unresolved:
+            lies = best_responses(auction, case.valuations, np.arange(oracle.relays))
+        except IllConditionedLink:
             seen["refused"] += oracle.relays
             continue
         for i in range(oracle.relays):
@@ -126,13 +126,13 @@ def test_thirty_decades_against_exact_fractions(scenario, name):
             payoffs = [oracle.payoff(oracle.values, i, m[i]) for m in oracle.optima(oracle.values)]
             paid = Fraction(auction.outcome.payment[i])
             payment, energy = min(payoffs, key=lambda payoff: abs(payoff[0] - paid))
-            rounding = auction.standing.rounding[i]
-            assert abs(paid - payment) <= rounding, (seed, i)
+            error_bound = auction.baseline.error_bound[i]
+            assert abs(paid - payment) <= error_bound, (seed, i)
             truthful = payment - oracle.values[i] * energy
             # No float lies inside a range of bids that is narrow enough.
             low = max(oracle.best_utility(oracle.values, i, narrowest=1e-8)[0] - truthful, 0)
             high = max(oracle.best_utility(oracle.values, i)[1] - truthful, 0)
-            allowed = 1e-4 * float(payment + high) + 4 * rounding
+            allowed = 1e-4 * float(payment + high) + 4 * error_bound
             assert low - allowed <= lies.gain[i] <= high + allowed, (seed, i)
             assert high > 0 or lies.gain[i] == 0, (seed, i)
     assert seen["answered"] > 4 * seen["refused"]

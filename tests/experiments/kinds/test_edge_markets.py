@@ -18,7 +18,7 @@ from experiments.kinds.audit.traits import condition_for
 from mechanisms import InputError, Mechanism, Outcome, get_mechanism
 from mechanisms.files.json_market import to_document
 from tests import enumeration
-from tests.experiments.incentives.test_findings import tempted
+from tests.experiments.kinds.test_any_valuation import tempted
 from tests.samples import FAULTS, example
 
 ONE_CELL = {"scenario": "constant-power", "markets": 1, "relays": 12, "destinations": 2, "jobs": 1}
@@ -28,7 +28,7 @@ VCG = get_mechanism("vcg")
 
 def edge_cases(count, **settings):
     experiment = Audit(edge_markets=count, mechanism="pay-as-bid", **settings)
-    return [next(experiment.trials(index)).case for index in experiment.extra_units]
+    return [next(experiment.runs(index)).case for index in experiment.extra_units]
 
 
 def test_they_are_tiny_and_varied_and_have_a_radio():
@@ -63,8 +63,8 @@ def test_a_named_setting_is_respected(named, holds):
 def test_the_lies_of_a_built_in_are_those_of_the_enumeration(name):
     experiment = Audit(scenario="constant-rate", mechanism=name, relays=3, edge_markets=40)
     for index in experiment.extra_units:
-        (trial,), (record,) = experiment.trials(index), experiment.compute(index)
-        case = trial.case
+        (run,), (record,) = experiment.runs(index), experiment.compute(index)
+        case = run.case
         links = vars(case.market.links)
         doc = {key: value for key, value in to_document(case).items() if key != "radio"}
         doc["links"] = {k: np.where(np.isnan(v), None, v).tolist() for k, v in links.items()}

@@ -8,9 +8,9 @@ import pytest
 
 from agents.strategies import STRATEGIES
 from experiments import deviate, paper, simulate
-from experiments.output.looks import look_of
 from experiments.output.sections import section, valuation_and_bid
-from mechanisms.auctions import MECHANISMS
+from experiments.output.styles import style_of
+from mechanisms.auctions.built_in import MECHANISMS
 from tests.samples import FAULTS
 
 CELLS = {"relays": 10, "destinations": 3, "markets": 3, "jobs": 1}
@@ -23,11 +23,11 @@ def named_lines(figure):
 
 def test_every_built_in_has_its_own_colour_in_every_figure_and_panels_share_a_scale():
     names = [*MECHANISMS.built_in, *STRATEGIES.built_in]
-    assert len({look_of(name).colour for name in names}) == len(names)
+    assert len({style_of(name).colour for name in names}) == len(names)
     figures = deviate(**CELLS).figures() | simulate(rounds=20, **CELLS).figures()
     for name, figure in figures.items():
         assert len({axes.get_ylim() for axes in figure.axes}) == 1, name
-        assert all(line.get_color() == look_of(n).colour for n, line in named_lines(figure))
+        assert all(line.get_color() == style_of(n).colour for n, line in named_lines(figure))
     assert all(line.get_ydata().any() for _, line in named_lines(figures["largest-gain-by-factor"]))
     assert figures["network-service_rate"].axes[0].dataLim.y1 <= 1
 

@@ -39,17 +39,17 @@ def test_a_worker_with_other_data_other_code_or_no_relaybid_is_named(local, monk
     monkeypatch.setenv("PRICE", "2")
     with pytest.raises(InputError, match=f"other results on the {worker}"):
         compare(mechanism=Priced, scheduler=address, **CELLS)
-    on_workers(local, "from experiments.running import parcels; parcels.CODE = 'older'")
+    on_workers(local, "from experiments.running import payloads; payloads.CODE = 'older'")
     with pytest.raises(InputError, match=f"{worker} runs other relaybid code"):
         compare(scheduler=address, **CELLS)
-    on_workers(local, "import sys; sys.modules['experiments.running.parcels'] = None")
+    on_workers(local, "import sys; sys.modules['experiments.running.payloads'] = None")
     with pytest.raises(InputError, match=f"{worker} lacks this relaybid"):
         compare(scheduler=address, **CELLS)
 
 
 @pytest.mark.parametrize("blow", ["workers leave", "scheduler stops", "scheduler lacks relaybid"])
 def test_a_run_does_not_wait_for_ever(local, monkeypatch, recwarn, blow):
-    shipments = cluster.shipments
+    payloads_for = cluster.payloads_for
 
     def after_the_blow(tasks):
         if blow != "scheduler lacks relaybid":
@@ -62,9 +62,9 @@ def test_a_run_does_not_wait_for_ever(local, monkeypatch, recwarn, blow):
                 "distributed.scheduler.deserialize",
                 lambda *_, **__: __import__("relaybid_is_absent"),
             )
-        return shipments(tasks)
+        return payloads_for(tasks)
 
-    monkeypatch.setattr(cluster, "shipments", after_the_blow)
+    monkeypatch.setattr(cluster, "payloads_for", after_the_blow)
     message = "no workers for 2 s" if blow == "workers leave" else "The scheduler must be running"
     with pytest.raises(InputError, match=message):
         compare(scheduler=local.scheduler_address, **CELLS)

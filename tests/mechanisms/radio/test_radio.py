@@ -5,7 +5,7 @@ import pytest
 
 from mechanisms import InputError
 from mechanisms.files.json_market import from_document
-from mechanisms.radio.cell import CellSettings, draw_cell
+from mechanisms.markets.cell import CellSettings, draw_cell
 from tests import enumeration
 from tests.samples import small_radio
 

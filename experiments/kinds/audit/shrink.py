@@ -1,0 +1,283 @@
+"""The steps that make a relay market small and round, and the test that its flaw is still there."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from experiments.incentives.best_responses import best_responses
+from experiments.incentives.flaws import diagnose
+from experiments.incentives.samples import Misreport, beside, utility_at
+from experiments.incentives.search import LEAST_BUDGET
+from experiments.incentives.shrinker import Shrinker
+from experiments.incentives.tolerance import tolerance
+from experiments.kinds.audit.simplify import (
+    ROUNDERS,
+    drop_setting,
+    number_paths,
+    round_at,
+    round_bids,
+    round_lies,
+    send_processing_power,
+    silent_links,
+)
+from mechanisms.auctions.clearing import Clearing
+from mechanisms.files.json_market import from_document, to_document
+from mechanisms.interface.mechanism import Mechanism, WhatIf
+from mechanisms.markets.case import Case
+from mechanisms.markets.market import Market
+from mechanisms.markets.rivalry import has_no_rival
+from mechanisms.support.arrays import Ints
+from mechanisms.support.errors import InputError
+
+_VISIBLE = 0.02  # of the payment: a gain or a loss is not allowed to shrink below this
+_MOST_ROUNDED_LINKS = 200
+
+
+class _Witness(NamedTuple):
+    """A case in which the rivals' valuations are their bids, with the relay that shows the flaw."""
+
+    case: Case
+    relay: int
+    #: The lie. For a loss, it is not used.
+    bid: float
+    #: A step must not bring these about, since another flaw could take over there.
+    may_be_indispensable: bool = True
+    may_be_silent: bool = True
+
+
+def shrink(mechanism: Mechanism, case: Case, relay: int, bid: float | None) -> tuple[Case, int]:
+    """A small case whose bids hold the lie, and the liar's number in it.
+
+    Each step is kept only if a lie still pays, through the same kind of flaw, and does not rest on
+    a tie. Without a `bid`, the flaw is that the truthful relay makes a loss.
+    """
+    valuations = case.bids.copy()
+    valuations[relay] = case.valuations[relay]
+    names = {"relay_names": case.relay_names, "destination_names": case.destination_names}
+    first = _Witness(Case.of(case.market, valuations, **names), relay, bid or 0.0)
+    flaw = _Losing(mechanism, first) if bid is None else _Lying(mechanism, first)
+    shrinker = Shrinker(first, flaw.shown_by)
+    shrinker.take_first([first])
+    shrinker.take_first(_without_radio(shrinker.current))
+    for _ in range(2):
+        shrinker.repeat(partial(_smaller, mechanism))
+        _round_numbers(shrinker)
+    case, relay = shrinker.current.case, shrinker.current.relay
+    if isinstance(flaw, _Losing):
+        return case, relay
+    bids = case.valuations.copy()
+    bids[relay] = flaw.good_lie(shrinker.current)
+    return case.with_bids(bids), relay
+
+
+def round_lie(auction: WhatIf, lie: Misreport) -> Misreport:
+    """The roundest valuation and bid nearby that keep most of the gain, clear of any tie."""
+    max_bid, relay = auction.market.max_bid, lie.relay
+    pairs = product(round_bids(lie.valuation), round_lies(lie.bid, lie.valuation))
+    for valuation, bid in sorted(pairs, key=lambda pair: len(repr(pair))):
+        if 0 < valuation < max_bid and bid < max_bid:
+            lying = utility_at(auction, relay, valuation, bid)
+            gain = lying - utility_at(auction, relay, valuation, valuation)
+            if gain >= lie.gain / 2 and _gain_share(auction, relay, valuation, bid) > 0:
+                return Misreport(relay, valuation, bid, gain)
+    return lie
+
+
+class _Losing:
+    """The predicate for a truthful relay that makes a loss."""
+
+    def __init__(self, mechanism: Mechanism, first: _Witness) -> None:
+        self._mechanism = mechanism
+        self._least_share = min(_VISIBLE, self._loss_share(first) / 2)
+
+    def shown_by(self, witness: _Witness) -> _Witness | None:
+        alone = has_no_rival(witness.case.market, witness.relay)
+        if alone and not witness.may_be_indispensable:
+            return None
+        if self._loss_share(witness) <= self._least_share:
+            return None
+        return witness._replace(may_be_indispensable=alone)
+
+    def _loss_share(self, witness: _Witness) -> float:
+        case, own = witness.case, np.array([witness.relay])
+        valuation = case.valuations[own]
+        honest = self._mechanism.what_if(case.market, case.valuations).quotes(own, valuation)
+        loss = -honest.utility(valuation)
+        if loss <= tolerance(honest, valuation):
+            return 0.0
+        return (loss / (abs(honest.payment) + valuation * honest.energy_w)).item()
+
+
+class _Lying:
+    """The predicate for a lie that pays through one kind of flaw."""
+
+    def __init__(self, mechanism: Mechanism, first: _Witness) -> None:
+        self._mechanism, self._first = mechanism, first
+        auction, relay, bid = self._auction(first), first.relay, first.bid
+        valuation = first.case.valuations[relay]
+        self._least_share = min(_VISIBLE, _gain_share(auction, relay, valuation, bid, False) / 2)
+        self._kind = diagnose(auction, relay, valuation, bid).kind
+
+    def shown_by(self, witness: _Witness) -> _Witness | None:
+        """With a round lie that pays in this case, if there is one."""
+        auction, relay, valuations = self._auction(witness), witness.relay, witness.case.valuations
+        best = witness.bid
+        if not self._pays(auction, witness, best):
+            if not isinstance(auction, Clearing) and witness is not self._first:
+                return None  # a fresh search at every step would take too long
+            lies = best_responses(auction, valuations, np.array([relay]), LEAST_BUDGET)
+            if not lies.gain[relay]:
+                return None
+            best = lies.best_bid[relay]
+        for bid in round_lies(best, valuations[relay]):
+            if self._pays(auction, witness, bid):
+                alone, silent = _indispensable(auction, relay, bid), _silent(auction, relay, bid)
+                return _Witness(witness.case, relay, bid, alone, silent)
+        return None
+
+    def good_lie(self, witness: _Witness) -> float:
+        """The roundest bid that gets most of the best gain."""
+        auction, relay, valuations = self._auction(witness), witness.relay, witness.case.valuations
+        with suppress(InputError):
+            lies = best_responses(auction, valuations, np.array([relay]))
+            enough = lies.truthful_utility[relay] + 0.8 * lies.gain[relay]
+            for bid in [witness.bid, *round_lies(lies.best_bid[relay], valuations[relay])]:
+                pays = self._pays(auction, witness, bid)
+                if pays and utility_at(auction, relay, valuations[relay], bid) >= enough:
+                    return bid
+        return witness.bid
+
+    def _auction(self, witness: _Witness) -> WhatIf:
+        return self._mechanism.what_if(witness.case.market, witness.case.valuations)
+
+    def _pays(self, auction: WhatIf, witness: _Witness, bid: float) -> bool:
+        relay = witness.relay
+        max_bid, valuation = auction.market.max_bid, auction.bids[relay]
+        if bid > max_bid or _gain_share(auction, relay, valuation, bid) <= self._least_share:
+            return False
+        if _indispensable(auction, relay, bid):
+            # Its gain could be blamed on our reserve price rather than on the rule.
+            if not witness.may_be_indispensable:
+                return False
+        elif bid == max_bid:  # a tie there cannot be nudged upward
+            return False
+        if _silent(auction, relay, bid) and not witness.may_be_silent:
+            return False
+        return diagnose(auction, relay, valuation, bid).kind == self._kind
+
+
+def _without_radio(witness: _Witness) -> Iterator[_Witness]:
+    """A table of links is easier to read."""
+    market = witness.case.market
+    if market.links is not None and market.radio is not None:
+        yield witness._replace(case=replace(witness.case, full_market=replace(market, radio=None)))
+
+
+def _smaller(mechanism: Mechanism, witness: _Witness) -> Iterator[_Witness]:
+    old = witness.case
+    serves = mechanism.what_if(old.market, old.valuations).allocation.destination
+    for relays, destinations in _subsets(old.market, witness.relay, serves):
+        case = Case.of(
+            old.market.subset(relays, destinations),
+            old.valuations[relays],
+            relay_names=_kept_names(old.relay_names, relays),
+            destination_names=_kept_names(old.destination_names, destinations),
+        )
+        yield witness._replace(case=case, relay=int(np.searchsorted(relays, witness.relay)))
+
+
+def _subsets(market: Market, liar: int, serves: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Relays and destinations to keep, the boldest first. A destination may take its relay away."""
+    relays, destinations = np.arange(market.relays), np.arange(market.destinations)
+    rivals = np.delete(relays, liar)
+    parts = 1
+    while parts < 4 * max(market.relays, market.destinations):
+        for group in _split_into(destinations, parts):
+            kept = np.setdiff1d(destinations, group)
+            if len(kept):
+                yield np.setdiff1d(relays, rivals[np.isin(serves[rivals], group)]), kept
+                yield relays, kept
+        for group in _split_into(rivals[np.argsort(serves[rivals] >= 0, kind="stable")], parts):
+            yield np.setdiff1d(relays, group), destinations
+        parts *= 2
+    if market.destinations > 1 and market.relays * market.destinations <= 100:
+        for i in rivals:
+            for j in destinations:
+                yield np.delete(relays, i), np.delete(destinations, j)
+
+
+def _round_numbers(shrinker: Shrinker[_Witness]) -> None:
+    def edit(*edits: Callable[[dict[str, Any]], None]) -> bool:
+        return shrinker.take_first(_edited(shrinker.current, edits))
+
+    if shrinker.current.case.market.linked.size > _MOST_ROUNDED_LINKS:
+        return
+    for key in ("max_power_w", "interference_limit"):
+        edit(partial(drop_setting, key))
+    edit(send_processing_power, partial(drop_setting, "processing_power_w"))
+    for path in list(number_paths(to_document(shrinker.current.case))):
+        edit(*(partial(round_at, path, rounder) for rounder in ROUNDERS))
+
+
+def _edited(
+    witness: _Witness, edits: Iterable[Callable[[dict[str, Any]], None]]
+) -> Iterator[_Witness]:
+    """After each edit of the market's document, up to one that changes nothing."""
+    before = to_document(witness.case)
+    for edit in edits:
+        after = deepcopy(before)
+        edit(after)
+        if after == before:
+            return
+        if silent_links(after) > silent_links(before):
+            continue
+        try:
+            case = from_document(after)
+        except InputError:  # such as unequal powers at constant power
+            continue
+        # A new bid of 0 would make the flaw look like a tie-break.
+        if np.count_nonzero(case.valuations) >= np.count_nonzero(witness.case.valuations):
+            yield witness._replace(case=case)
+
+
+def _kept_names(names: tuple[str, ...] | None, kept: Ints) -> list[str] | None:
+    return None if names is None else [names[k] for k in kept]
+
+
+def _indispensable(auction: WhatIf, relay: int, bid: float) -> bool:
+    flags = auction.if_bid(relay, bid).allocation.indispensable
+    return has_no_rival(auction.market, relay) if flags is None else bool(flags[relay])
+
+
+def _silent(auction: WhatIf, relay: int, bid: float) -> bool:
+    """Whether the relay serves at 0 W, for the truth or for the lie."""
+    outcomes = auction.allocation, auction.if_bid(relay, bid).allocation
+    return any(o.destination[relay] >= 0 and o.power_w[relay] == 0 for o in outcomes)
+
+
+def _gain_share(
+    auction: WhatIf, relay: int, valuation: float, bid: float, nudged: bool = True
+) -> float:
+    """The gain as a share of the money involved; if `nudged`, the least of those beside it."""
+    truths, lies = [float(valuation)], [float(bid)]
+    if nudged:
+        truths, lies = truths + beside(auction, valuation), lies + beside(auction, bid)
+    honest = auction.quotes(np.full(len(truths), relay), np.array(truths))
+    lying = auction.quotes(np.full(len(lies), relay), np.array(lies))
+    gain = lying.utility(valuation).min() - honest.utility(valuation).max()
+    if gain <= tolerance(lying, valuation).max() + tolerance(honest, valuation).max():
+        return 0.0
+    return float(gain / max(abs(p.payment[0]) + valuation * p.energy_w[0] for p in (honest, lying)))
+
+
+def _split_into(items: Ints, parts: int) -> list[Ints]:
+    """`items` in so many parts; nothing once an earlier call has reached single items."""
+    if parts >= 2 * len(items):
+        return []
+    return np.array_split(items, min(parts, len(items)))

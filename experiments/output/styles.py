@@ -1,0 +1,41 @@
+"""The colour and the marker of each mechanism and strategy, the same in every figure."""
+
+import zlib
+from typing import NamedTuple
+
+
+class Style(NamedTuple):
+    colour: str
+    marker: str
+
+
+# Okabe and Ito's colours for mechanisms, and Paul Tol's for the rest. Markers repeat the cue.
+_BUILT_IN = {
+    "proposed": Style("#0072B2", "o"),
+    "proposed-literal": Style("#56B4E9", "v"),
+    "vcg": Style("#D55E00", "s"),
+    "repaired": Style("#009E73", "^"),
+    "pay-as-bid": Style("#CC79A7", "D"),
+    "truthful": Style("#444444", "o"),
+    "shading": Style("#332288", "v"),
+    "overbidding": Style("#CC6677", "^"),
+    "random": Style("#999933", "X"),
+    "learning": Style("#117733", "s"),
+    "ucb": Style("#88CCEE", "D"),
+    "exp3": Style("#882255", "P"),
+    "q-learning": Style("#44AA99", "<"),
+    "hedge": Style("#AA4499", ">"),
+    "best-response": Style("#DDAA33", "p"),
+}
+_OTHER_COLOURS = ("#EE7733", "#CC3311", "#EE3377", "#004488", "#8C510A", "#66AA00", "#777777")
+_OTHER_MARKERS = "hd*8H"
+
+
+def style_of(name: str) -> Style:
+    """A built-in keeps its colour under other parameters. Any other look follows from the name."""
+    if name in _BUILT_IN:
+        return _BUILT_IN[name]
+    colour, marker = divmod(zlib.crc32(name.encode(errors="replace")), len(_OTHER_MARKERS))
+    family = _BUILT_IN.get(name.partition(":")[0])
+    own_colour = _OTHER_COLOURS[colour % len(_OTHER_COLOURS)]
+    return Style(family.colour if family else own_colour, _OTHER_MARKERS[marker])

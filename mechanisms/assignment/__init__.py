@@ -1,0 +1,1 @@
+"""The assignment problem, and the shortest paths that price it."""

@@ -1,0 +1,1 @@
+"""The built-in auctions, and what reads their insides."""

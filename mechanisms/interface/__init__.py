@@ -1,0 +1,1 @@
+"""What any mechanism is: its interface, its checks, and Myerson's payments."""

@@ -1,0 +1,33 @@
+"""The check that a user's mechanism has no randomness or memory of its own."""
+
+import numpy as np
+
+from mechanisms.interface.mechanism import WhatIf
+from mechanisms.markets.market import Outcome
+from mechanisms.support.errors import NotRepeatable
+
+_REPEATS = 6
+USE_RNG = (
+    "It must be deterministic, unless it draws from the generator that it is given: "
+    "clear(self, market, bids, rng)"
+)
+
+
+def check_repeatable(auction: WhatIf, name: str) -> None:
+    """Clear at the standing bids, and at equal ones in mid-range, which call for tie-breaks."""
+    market = auction.market
+    for bids in (auction.bids, np.full(market.relays, market.max_bid / 2)):
+        first = auction.at(bids).allocation
+        for _ in range(_REPEATS - 1):
+            if not _same_outcome(first, auction.at(bids).allocation):
+                raise NotRepeatable(
+                    f"mechanism {name} gave different outcomes for the same bids. {USE_RNG}"
+                )
+
+
+def _same_outcome(first: Outcome, second: Outcome) -> bool:
+    return (
+        np.array_equal(first.destination, second.destination)
+        and np.allclose(first.payment, second.payment, rtol=1e-12, atol=0)
+        and np.allclose(first.power_w, second.power_w, rtol=1e-12, atol=0)
+    )
