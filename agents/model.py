@@ -27,11 +27,11 @@ from agents.streams import (
 )
 from mechanisms.auctions.built_in import MECHANISMS
 from mechanisms.interface.mechanism import WhatIf, check_defined
-from mechanisms.interface.payoffs import Payoffs
 from mechanisms.markets.case import Case
 from mechanisms.support.arrays import Bools, Floats
 from mechanisms.support.errors import SettingError, brief
 from mechanisms.support.keywords import takes
+from mechanisms.support.payoffs import Payoffs
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +120,7 @@ class RelayModel(SteadyModel):
         batteries = np.array([relay.battery for relay in self.relays])
         valuations = np.array([relay.valuation for relay in self.relays])
         payoffs, destinations = auction.baseline, auction.outcome.destination.tolist()
-        following = self.dynamics.next_batteries(batteries, payoffs.energy_w, self._battery_rng)
+        following = self.dynamics.next_batteries(batteries, payoffs.amount, self._battery_rng)
         self.last = Round(self.round, auction, batteries, valuations, self._active)
         for relay, destination in zip(self.relays, destinations, strict=True):
             relay.destination = destination
@@ -148,7 +148,7 @@ class RelayModel(SteadyModel):
         """Let each relay bid and learn as if it alone had stepped into a round played by others."""
         self.market = played.auction.market
         bids = self.collect_bids()
-        payoffs = played.auction.quotes(np.arange(len(bids)), bids)
+        payoffs = played.auction.payoffs_at(np.arange(len(bids)), bids)
         for relay, feedback in self._settle_relays(played.auction, payoffs, played.batteries):
             relay.teach(feedback)
         return bids
@@ -175,7 +175,7 @@ class RelayModel(SteadyModel):
         self, auction: WhatIf, payoffs: Payoffs, batteries: Floats
     ) -> list[tuple[Relay, Feedback]]:
         lessons = []
-        columns = payoffs.payment, payoffs.energy_w, payoffs.won, batteries
+        columns = payoffs.payment, payoffs.amount, payoffs.won, batteries
         rows = zip(self.relays, *(column.tolist() for column in columns), strict=True)
         for relay, payment, energy_w, won, next_battery in rows:
             feedback = relay.settle(auction, payment, energy_w, won, next_battery)

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from mechanisms.interface.mechanism import Stream
+from mechanisms.support.auction import Stream
 from mechanisms.support.errors import SettingError, brief
 
 Seed = int | tuple[int, ...]  # a seed, then the path to one of its independent parts

@@ -48,7 +48,7 @@ class Hindsight:
 
     def prices(self) -> Floats:
         auction = self._as_bid()
-        paid, spent_w = auction.baseline.payment, auction.baseline.energy_w
+        paid, spent_w = auction.baseline.payment, auction.baseline.amount
         (winners,) = spent_w.nonzero()
         prices = np.full(auction.market.destinations, np.nan)
         prices[auction.outcome.destination[winners]] = paid[winners] / spent_w[winners]

@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import pandas as pd
 
 from experiments.base.records import Row
-from experiments.kinds.audit.counterexample import Counterexample, Lie, counterexample
 from mechanisms.markets.case import Case
 from mechanisms.support.plugins import Plugin
 
@@ -18,6 +17,19 @@ if TYPE_CHECKING:
 
 _LABELS = ("market", "scenario", "mechanism", "cell", "strategy", "rivals")
 _LISTS = ("relays", "bids")
+
+
+class Failure(Protocol):
+    """A lie or a loss as an audit found it."""
+
+    @property
+    def labels(self) -> dict[str, str]: ...
+
+    @property
+    def seriousness(self) -> tuple[bool, float]: ...
+
+    def counterexample(self) -> Any:
+        """The same flaw in a small market, with its explanation."""
 
 
 class Crash(NamedTuple):
@@ -40,7 +52,7 @@ class Result:
     #: The settings that a study swept. Each is a column of every table.
     swept: tuple[str, ...] = ()
     #: The worst lie, or else loss, that was found for each line that failed, with its market.
-    lies: list[Lie] = field(default_factory=list)
+    lies: list[Failure] = field(default_factory=list)
     #: What draws its figures. The runner sets it.
     draw: "Callable[[Result], dict[str, Figure]] | None" = None
     #: For each auction that raised on an edge market, the smallest such market.
@@ -59,14 +71,14 @@ class Result:
         return cls(command, lines, table, {k: v for k, v in tables.items() if len(v)})
 
     @cached_property
-    def counterexamples(self) -> list[Counterexample]:
+    def counterexamples(self) -> list[Any]:
         """The worst lie, or else loss, of each auction that failed, shrunk to a small market."""
-        worst: dict[tuple[str, ...], Lie] = {}
+        worst: dict[tuple[str, ...], Failure] = {}
         for lie in self.lies:
             auction = tuple(lie.labels.values())
-            if auction not in worst or _weight(lie) > _weight(worst[auction]):
+            if auction not in worst or lie.seriousness > worst[auction].seriousness:
                 worst[auction] = lie
-        return [counterexample(lie) for lie in worst.values()]
+        return [lie.counterexample() for lie in worst.values()]
 
     def figures(self) -> "dict[str, Figure]":
         """New matplotlib figures, under the names that their files have in a results folder.
@@ -82,10 +94,6 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self.table.to_html(index=False)
-
-
-def _weight(lie: Lie) -> tuple[bool, float]:
-    return lie.bid is not None, lie.gain
 
 
 def frame(rows: Iterable[Row]) -> pd.DataFrame:

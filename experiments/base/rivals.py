@@ -34,7 +34,7 @@ def gain_over_truth(played: Round) -> Floats:
     """Each relay's, with the others bidding as they did."""
     auction, everyone = played.auction, np.arange(len(played.valuations))
     truth = np.minimum(played.valuations, auction.market.max_bid)
-    honest = auction.quotes(everyone, truth * played.active)
+    honest = auction.payoffs_at(everyone, truth * played.active)
     return real_gain(auction, everyone, auction.baseline, honest, played.valuations)
 
 

@@ -17,7 +17,7 @@ from agents.streams import Seed, draw_of
 from experiments.base.experiment import FIRST_EXTRA, Experiment
 from experiments.base.records import AuctionKey, Row, auction_labels
 from experiments.base.settings import Markets, Mechanisms, Scenarios, several
-from mechanisms.auctions.built_in import MECHANISMS, Auction
+from mechanisms.auctions.built_in import MECHANISMS, BuiltIn
 from mechanisms.files.contents import Terms
 from mechanisms.files.markets import parsing_once, read_market
 from mechanisms.files.signals import RADIO_SETTINGS
@@ -98,7 +98,7 @@ class Run:
 
 def have_menus(mechanisms: Iterable[Plugin]) -> bool:
     """Whether they all answer "what if?" without clearing again."""
-    return all(m.built_in and isinstance(m.value, Auction) for m in mechanisms)
+    return all(m.built_in and isinstance(m.value, BuiltIn) for m in mechanisms)
 
 
 def scenario_setting(default: str) -> Any:

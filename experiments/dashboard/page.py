@@ -1,6 +1,7 @@
 """The dashboard's page. Solara serves its `Page`."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
 from agents.dynamics import BATTERY_MODES, CHANNEL_MODES
+from agents.model import Round
 from agents.strategies import STRATEGIES
 from experiments.dashboard.live import LiveModel
 from experiments.dashboard.offer import Offer
@@ -17,7 +19,6 @@ from experiments.dashboard.plots import bid_figure, cell_figure, gain_figure, st
 from experiments.incentives.best_responses import best_responses
 from experiments.incentives.search import BUDGET, LEAST_BUDGET
 from experiments.output.drawing import style
-from mechanisms.auctions.clearing import Clearing
 from mechanisms.markets.market import SCENARIOS
 from mechanisms.radio.formulas import SCHEMES
 from mechanisms.support.errors import InputError
@@ -50,9 +51,13 @@ def _model_class(settings: dict[str, Any]) -> Callable[[], LiveModel]:
 def _chosen(model: LiveModel) -> int:
     if chosen_relay.value in range(len(model.relays)):
         return chosen_relay.value
-    played = model.last
-    assert played is not None
-    budget = BUDGET if isinstance(played.auction, Clearing) else LEAST_BUDGET
+    assert model.last is not None
+    return _with_largest_gain(model.last)
+
+
+@lru_cache(maxsize=1)  # each of the plots asks
+def _with_largest_gain(played: Round) -> int:
+    budget = BUDGET if played.auction.is_cheap else LEAST_BUDGET
     lies = best_responses(played.auction, played.valuations, np.flatnonzero(played.active), budget)
     if lies.gain.any():
         return int(lies.gain.argmax())

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.dashboard.live import LiveModel
-from experiments.kinds.audit.counterexample import utility_curve
+from experiments.incentives.curves import utility_curve
 from experiments.output.charts import draw_lines
 from experiments.output.drawing import MONEY, Axis, curve_figure, legend, panels, plain
 from experiments.output.styles import style_of

@@ -1,110 +1,113 @@
 """Why a lie pays, in an auction designer's terms."""
 
-from typing import Literal, NamedTuple
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from experiments.incentives.any_valuation import largest_gain
-from experiments.incentives.samples import BidSamples, merged
-from mechanisms.interface.mechanism import WhatIf
+from experiments.incentives.round_numbers import told_apart
+from experiments.incentives.samples import BidSamples
+from mechanisms.support.auction import Auction, Words
+from mechanisms.support.bisection import KnownPayoffs, Question, bisect
 from mechanisms.support.errors import PluginError
+from mechanisms.support.payoffs import Payoffs
+from mechanisms.support.tolerances import COST_ERROR, FINEST_INTERVAL
 
 _HALVINGS = 40
-_SAME_ENERGY = 1e-9  # relative
-_FINEST = 1e-9  # relative to the bid
-
-
-class Side(NamedTuple):
-    bid: float
-    energy_w: float
-    payment: float
+_LOCATED = 1e-4  # of a bid: two that are this close read the same in a sentence
 
 
 class Flaw(NamedTuple):
-    """Two bids of one relay that no truthful mechanism would treat like this."""
+    """Two bids of one bidder that no truthful auction would treat like this."""
 
-    low: Side
-    high: Side
+    low_bid: float
+    high_bid: float
+    low: Payoffs
+    high: Payoffs
+    words: Words
 
     @property
-    def kind(self) -> Literal["energy-rises", "payment-moves", "wrong-price"]:
-        change_w = self.high.energy_w - self.low.energy_w
-        if abs(change_w) <= _SAME_ENERGY * self.high.energy_w:
+    def kind(self) -> str:
+        """payment-moves, wrong-price, or the name of the amount followed by -rises."""
+        change = self.high.amount - self.low.amount
+        if abs(change) <= COST_ERROR * abs(self.high.amount):
             return "payment-moves"
-        return "energy-rises" if change_w > 0 else "wrong-price"
+        return f"{self.words.amount}-rises" if change > 0 else "wrong-price"
 
     def sentence(self) -> str:
-        low, high = self
-        if self.kind == "energy-rises":
-            bids, energies = (
-                _told_apart(low.bid, high.bid),
-                _told_apart(low.energy_w, high.energy_w),
-            )
-            return (
-                f"The energy rises with the bid: from {energies[0]} W at a bid of {bids[0]} "
-                f"to {energies[1]} W at {bids[1]}."
-            )
+        low, high, units = self.low, self.high, self.words.units
+        bids = told_apart(self.low_bid, self.high_bid)
+        if self.kind == "wrong-price":
+            return f"The price is not the critical value: {self._wrong_price()}"
         if self.kind == "payment-moves":
-            bids, payments = _told_apart(low.bid, high.bid), _told_apart(low.payment, high.payment)
-            job = f"the same {low.energy_w:.4g} W" if low.energy_w else "no work"
+            payments = told_apart(low.payment, high.payment)
+            job = f"the same {low.amount:.4g} {units}" if low.amount else "no work"
             return (
                 f"The payment moves with the bid while the job does not: for {job} "
-                f"it is {payments[0]} at a bid of {bids[0]}, "
-                f"and {payments[1]} at {bids[1]}."
+                f"it is {payments[0]} at a bid of {bids[0]}, and {payments[1]} at {bids[1]}."
             )
-        saved_w = low.energy_w - high.energy_w
-        priced = (low.payment - high.payment) / saved_w
-        is_located = high.bid - low.bid <= 1e-4 * high.bid
+        amounts = told_apart(low.amount, high.amount)
+        return (
+            f"The {self.words.amount} rises with the bid: from {amounts[0]} {units} at a bid of "
+            f"{bids[0]} to {amounts[1]} {units} at {bids[1]}."
+        )
+
+    def _wrong_price(self) -> str:
+        low_bid, high_bid, low, high, words = self
+        saved = float(low.amount - high.amount)
+        priced = float(low.payment - high.payment) / saved
+        is_located = high_bid - low_bid <= _LOCATED * high_bid
         if priced <= 0 and not is_located:
             return (
-                f"The price is not the critical value: a bid of {high.bid:.4g} is paid "
-                f"{high.payment:.4g} for {high.energy_w:.4g} W, and a bid of {low.bid:.4g} "
-                f"no more, {low.payment:.4g}, for {low.energy_w:.4g} W."
+                f"a bid of {high_bid:.4g} is paid {high.payment:.4g} for {high.amount:.4g} "
+                f"{words.units}, and a bid of {low_bid:.4g} no more, {low.payment:.4g}, for "
+                f"{low.amount:.4g} {words.units}."
             )
-        nearest = min(max(priced, low.bid), high.bid)
-        price, critical = _told_apart(priced, nearest)
-        paid, due = _told_apart(low.payment, high.payment + nearest * saved_w)
+        nearest = min(max(priced, low_bid), high_bid)
+        price, critical = told_apart(priced, nearest)
+        paid, due = told_apart(low.payment, high.payment + nearest * saved)
         if not is_located:
             bound = "at most" if priced > nearest else "at least"
             critical, due = f"{bound} {critical}", f"{bound} {due}"
         return (
-            f"The price is not the critical value: {saved_w:.4g} W are priced at {price} a watt, "
-            f"but the bid at which it loses them is {critical}. It is paid {paid}, "
-            f"where {due} is truthful."
+            f"{saved:.4g} {words.units} are priced at {price} {words.a_unit}, but the bid at which "
+            f"it loses them is {critical}. It is paid {paid}, where {due} is truthful."
         )
 
 
 def diagnose(
-    auction: WhatIf, relay: int, valuation: float, bid: float, close_in: bool = True
+    auction: Auction, bidder: int, valuation: float, bid: float, close_in: bool = True
 ) -> Flaw:
     """Close in on the flaw. If two bids show one, so does one half of the range between them."""
-    pair = BidSamples.at(auction, np.full(2, relay), np.sort([float(valuation), float(bid)]))
-    for _ in range(_HALVINGS if close_in else 0):
-        low, high = flaw = _flaw_of(pair)
-        if flaw.kind != "wrong-price" or high.bid - low.bid <= _FINEST * high.bid:
-            break
-        try:
-            middle = BidSamples.at(auction, np.array([relay]), np.array([(low.bid + high.bid) / 2]))
-        except PluginError:  # the two bids show the flaw without this one
-            break
-        three = merged([pair, middle])
-        half = max(three.take([0, 1]), three.take([1, 2]), key=largest_gain)
-        if not largest_gain(half):
-            break
-        pair = half
-    return _flaw_of(pair)
+    known = KnownPayoffs(auction)
+
+    def between(low: float, high: float) -> Flaw:
+        return Flaw(low, high, known[bidder, low], known[bidder, high], auction.words)
+
+    def middle_of(flaw: Flaw) -> Question | None:
+        width = flaw.high_bid - flaw.low_bid
+        if flaw.kind != "wrong-price" or width <= FINEST_INTERVAL * flaw.high_bid:
+            return None
+        return bidder, (flaw.low_bid + flaw.high_bid) / 2
+
+    def worse_half(flaw: Flaw) -> list[Flaw]:
+        middle = (flaw.low_bid + flaw.high_bid) / 2
+        half = max(between(flaw.low_bid, middle), between(middle, flaw.high_bid), key=_gain_in)
+        if not _gain_in(half):
+            return []
+        narrowing.append(half)
+        return [half]
+
+    ends = sorted([float(valuation), float(bid)])
+    known.learn((bidder, end) for end in ends)
+    narrowing = [between(*ends)]
+    with suppress(PluginError):  # the bids so far show the flaw without the one that failed
+        bisect(known, narrowing[:], middle_of, worse_half, _HALVINGS if close_in else 0)
+    return narrowing[-1]
 
 
-def _flaw_of(pair: BidSamples) -> Flaw:
-    columns = pair.bids.tolist(), pair.quotes.energy_w.tolist(), pair.quotes.payment.tolist()
-    return Flaw(*map(Side, *columns))
-
-
-def digits_apart(first: float, second: float) -> int:
-    """Four, or as many more as it takes for the two to read differently."""
-    return next((n for n in range(4, 12) if f"{first:.{n}g}" != f"{second:.{n}g}"), 12)
-
-
-def _told_apart(first: float, second: float) -> tuple[str, str]:
-    digits = digits_apart(first, second)
-    return f"{first:.{digits}g}", f"{second:.{digits}g}"
+def _gain_in(flaw: Flaw) -> float:
+    payoffs = Payoffs._make(map(np.array, zip(flaw.low, flaw.high, strict=True)))
+    bids = np.array([flaw.low_bid, flaw.high_bid])
+    return largest_gain(BidSamples(np.zeros(2, dtype=np.intp), bids, payoffs))

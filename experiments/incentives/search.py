@@ -1,14 +1,14 @@
-"""A search for the best bid that assumes nothing about the mechanism."""
+"""A search for the best bid that assumes nothing about the auction."""
 
 import math
 
 import numpy as np
 
 from experiments.incentives.samples import BidSamples
-from experiments.incentives.tolerance import tolerance
-from mechanisms.interface.mechanism import WhatIf
-from mechanisms.interface.payoffs import Payoffs
 from mechanisms.support.arrays import Bools, Floats, Ints
+from mechanisms.support.auction import Auction
+from mechanisms.support.payoffs import Payoffs
+from mechanisms.support.tolerances import FINEST_INTERVAL
 
 BUDGET = 256
 LEAST_BUDGET = 64
@@ -16,27 +16,29 @@ LEAST_BUDGET = 64
 _NEAR_TRUTH = np.array([1.0001, 1.01, 1.05, 1.15, 1.4, 2.1, 4.3])
 _COARSE = 16
 _STEPS = 32  # a jump is halved once a step
-_FINEST = 1e-9  # relative to the bid
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def search(auction: WhatIf, relays: Ints, valuations: Floats, budget: int) -> BidSamples:
-    """Try `budget` bids for each relay.
+def search(auction: Auction, bidders: Ints, valuations: Floats, budget: int) -> BidSamples:
+    """Try `budget` bids for each bidder.
 
     It starts from the ends of the range, a coarse grid and bids near the truth. Then it splits
     intervals: first those that hold a jump or touch the best bid so far, then the widest.
     """
-    max_bid, own = auction.market.max_bid, valuations[relays, None]
-    stagger = (relays[:, None] + 1) * _GOLDEN % 1  # so that relays do not all miss the same window
+    lowest, highest, own = auction.lowest_bid, auction.highest_bid, valuations[bidders, None]
+    span = highest - lowest
+    stagger = (
+        (bidders[:, None] + 1) * _GOLDEN % 1
+    )  # so that bidders do not all miss the same window
     bids = np.hstack(
         [
-            np.full((len(relays), 2), [0, max_bid]),
-            max_bid * (np.arange(_COARSE) + stagger) / _COARSE,
-            np.minimum(own * np.concatenate([1 / _NEAR_TRUTH, [1], _NEAR_TRUTH]), max_bid),
+            np.full((len(bidders), 2), [lowest, highest]),
+            lowest + span * (np.arange(_COARSE) + stagger) / _COARSE,
+            np.clip(own * np.concatenate([1 / _NEAR_TRUTH, [1], _NEAR_TRUTH]), lowest, highest),
         ]
     )
-    found = auction.payoff_table(relays, bids)
-    rows = np.arange(len(relays))[:, None]
+    found = _payoff_table(auction, bidders, bids)
+    rows = np.arange(len(bidders))[:, None]
     for steps_left in range(_STEPS, -1, -1):
         order = rows, bids.argsort(axis=1, kind="stable")
         bids, found = bids[order], found.take(order)
@@ -45,18 +47,24 @@ def search(auction: WhatIf, relays: Ints, valuations: Floats, budget: int) -> Bi
         samples = bids.shape[1]
         count = min(math.ceil((budget - samples) / steps_left), samples - 1)
         width = np.diff(bids)
-        urgent = _urgent(bids, found, own, tolerance(found, own))
+        urgent = _urgent(bids, found, own, found.tolerance(own))
         winning = found.won[:, 1:] | found.won[:, :-1]
-        priority = np.where(urgent, 5 + width / max_bid, width / max_bid * np.where(winning, 4, 1))
+        priority = np.where(urgent, 5 + width / span, width / span * np.where(winning, 4, 1))
         chosen = rows, np.argsort(-priority, axis=1, kind="stable")[:, :count]
         share = np.where(urgent[chosen], 0.5, 0.45 + 0.1 * stagger)
-        new = np.minimum(bids[chosen] + share * width[chosen], max_bid)
+        new = np.minimum(bids[chosen] + share * width[chosen], highest)
         bids = np.hstack([bids, new])
-        more = auction.payoff_table(relays, new)
+        more = _payoff_table(auction, bidders, new)
         found = Payoffs._make(np.hstack(pair) for pair in zip(found, more, strict=True))
     return BidSamples(
-        np.repeat(relays, bids.shape[1]), bids.ravel(), Payoffs._make(map(np.ravel, found))
+        np.repeat(bidders, bids.shape[1]), bids.ravel(), Payoffs._make(map(np.ravel, found))
     )
+
+
+def _payoff_table(auction: Auction, bidders: Ints, bids: Floats) -> Payoffs:
+    """For a table of bids, with a row for each of `bidders`."""
+    payoffs = auction.payoffs_at(bidders.repeat(bids.shape[1]), bids.flatten())
+    return Payoffs._make([column.reshape(bids.shape) for column in payoffs])
 
 
 def _urgent(bids: Floats, found: Payoffs, valuations: Floats, noise: Floats) -> Bools:
@@ -64,7 +72,7 @@ def _urgent(bids: Floats, found: Payoffs, valuations: Floats, noise: Floats) -> 
     width, noise = np.diff(bids), noise[:, 1:] + noise[:, :-1]
     utility = found.utility(valuations)
     urgent = np.diff(found.won)
-    for series in (utility, valuations * found.energy_w):
+    for series in (utility, valuations * found.amount):
         change = np.abs(np.diff(series))
         steepness = np.pad(change / np.maximum(width, 1e-300), ((0, 0), (1, 1)), mode="reflect")
         gentler = np.minimum(steepness[:, :-2], steepness[:, 2:])
@@ -72,4 +80,4 @@ def _urgent(bids: Floats, found: Payoffs, valuations: Floats, noise: Floats) -> 
     best, position = utility.argmax(axis=1)[:, None], np.arange(width.shape[1])
     urgent |= ((position == best) | (position == best - 1)) & (np.abs(np.diff(utility)) > noise)
     size = np.maximum(bids[:, 1:], np.minimum(valuations, bids[:, -1:]))
-    return urgent & (width > _FINEST * size)
+    return urgent & (width > FINEST_INTERVAL * size)

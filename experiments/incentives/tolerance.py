@@ -1,20 +1,20 @@
-"""Which differences in utility are real, which are rounding, and where that cannot be told."""
+"""Which gains are real, and where rounding is too coarse to say that there is none."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.interface.mechanism import WhatIf
-from mechanisms.interface.payoffs import Payoffs
 from mechanisms.support.arrays import Floats, Ints
+from mechanisms.support.auction import Auction
 from mechanisms.support.compiling import compiled
+from mechanisms.support.payoffs import Payoffs, sure_change
+from mechanisms.support.tolerances import TOO_COARSE
 
-COST_ROUNDING = 1e-9  # of the relay's true cost
-COARSE = 0.01  # of a relay's stake: a tolerance above this could hide a lie that matters
+_LAST_BIT = 1e-16  # of a float
 
 
 class Gains(NamedTuple):
-    """An entry a question."""
+    """For each (bidder, bid) that was asked about."""
 
     #: The change in utility, or 0 where rounding could explain it.
     gain: Floats
@@ -22,59 +22,46 @@ class Gains(NamedTuple):
     error_bound: Floats
 
 
-def tolerance(quotes: Payoffs, valuations: Floats | float) -> Floats:
-    """How far rounding could move each utility. It scales with the unit of money."""
-    return quotes.error_bound + COST_ROUNDING * valuations * quotes.energy_w
-
-
 def judge_gains(
-    auction: WhatIf, relays: Ints, after: Payoffs, before: Payoffs, valuations: Floats
+    auction: Auction, bidders: Ints, after: Payoffs, before: Payoffs, valuations: Floats
 ) -> Gains:
-    """`after` has an entry for each of `relays`; the others have one for each relay there is."""
-    return _gains(relays, after, before, valuations, auction.bids, auction.baseline.energy_w)
+    """`after` has an entry for each of `bidders`; the others have one for each bidder there is."""
+    return _gains(bidders, after, before, valuations, auction.bids, auction.baseline.amount)
 
 
 def real_gain(
-    auction: WhatIf, relays: Ints, after: Payoffs, before: Payoffs, valuations: Floats
+    auction: Auction, bidders: Ints, after: Payoffs, before: Payoffs, valuations: Floats
 ) -> Floats:
     """The gains, if they can all be resolved."""
-    gain, error_bound = judge_gains(auction, relays, after, before, valuations)
+    gain, error_bound = judge_gains(auction, bidders, after, before, valuations)
     if error_bound.any():
-        raise auction.unresolved(relays.item(error_bound.argmax()), error_bound.max())
+        raise auction.ill_conditioned(bidders.item(error_bound.argmax()), error_bound.max())
     return gain
 
 
 @compiled
 def _gains(
-    relays: Ints,
-    after: Payoffs,
-    before: Payoffs,
-    valuations: Floats,
-    bids: Floats,
-    energy_w: Floats,
+    bidders: Ints, after: Payoffs, before: Payoffs, valuations: Floats, bids: Floats, amount: Floats
 ) -> Gains:
-    gains = Gains(gain=np.zeros(len(relays)), error_bound=np.zeros(len(relays)))
-    typical_cost = _median_above_zero(bids * energy_w)
-    for n, i in enumerate(relays):
-        paid, paid_before = after.payment[n], before.payment[i]
-        cost, cost_before = valuations[i] * after.energy_w[n], valuations[i] * before.energy_w[i]
-        gain = (paid - cost) - (paid_before - cost_before)
-        noise = after.error_bound[n] + before.error_bound[i] + COST_ROUNDING * (cost + cost_before)
-        if abs(gain) > noise:
-            gains.gain[n] = gain
+    gains = Gains(gain=np.zeros(len(bidders)), error_bound=np.zeros(len(bidders)))
+    typical_cost = _median_above_zero(np.abs(bids * amount))
+    for n, i in enumerate(bidders):
+        gains.gain[n], noise = sure_change(after, n, before, i, valuations[i])
+        if gains.gain[n]:
             continue
-        doubt = noise
-        if paid == paid_before and cost == cost_before:  # they agree to the last bit
-            doubt = 1e-16 * abs(paid)
+        paid, paid_before = after.payment[n], before.payment[i]
+        cost, cost_before = valuations[i] * after.amount[n], valuations[i] * before.amount[i]
+        is_identical = paid == paid_before and cost == cost_before
+        could_hide = _LAST_BIT * abs(paid) if is_identical else noise
         payment = max(abs(paid), abs(paid_before))
-        if doubt > COARSE * _stake(payment, cost, cost_before, typical_cost):
+        if could_hide > TOO_COARSE * _stake(payment, abs(cost), abs(cost_before), typical_cost):
             gains.error_bound[n] = noise
     return gains
 
 
 @compiled
 def _stake(payment: float, cost: float, other_cost: float, typical_cost: float) -> float:
-    """The money that matters to a relay: its cost, or a typical one if it is paid that much."""
+    """The money that matters to a bidder: its cost, or a typical one if it is paid that much."""
     if cost == 0 or 0 < other_cost < cost:
         cost = other_cost
     if cost == 0:

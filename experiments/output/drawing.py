@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.kinds.audit.counterexample import Curve
+from experiments.incentives.curves import Curve
 from experiments.output.terminal import printable
 from mechanisms.support.arrays import Floats
 

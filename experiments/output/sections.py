@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from experiments.base.result import Result
-from experiments.incentives.flaws import digits_apart
+from experiments.incentives.round_numbers import digits_apart
 from experiments.output.formats import Format, number, text
 
 LABELS = ("market", "scenario", "mechanism", "cell")

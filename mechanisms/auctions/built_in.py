@@ -11,7 +11,7 @@ from mechanisms.support.arrays import Floats
 from mechanisms.support.plugins import Kind
 
 
-class Auction(Mechanism):
+class BuiltIn(Mechanism):
     """Serves the most destinations at the least weight, under the rules for the scenario."""
 
     name: str
@@ -34,7 +34,7 @@ class Auction(Mechanism):
         return Clearing(self, self.rules[market.scenario], market, market.check_bids(bids))
 
 
-class Proposed(Auction):
+class Proposed(BuiltIn):
     """The paper's auctions, as published."""
 
     name = "proposed"
@@ -45,14 +45,14 @@ class Proposed(Auction):
     }
 
 
-class ProposedLiteral(Auction):
+class ProposedLiteral(BuiltIn):
     """The paper's constant-rate auction, priced by the destination that is served."""
 
     name = "proposed-literal"
     rules: ClassVar = {"constant-rate": Rules("energy-per-rate", "excludes", "served")}
 
 
-class Vcg(Auction):
+class Vcg(BuiltIn):
     """Least total declared cost, with Clarke payments. It ignores the interference limit."""
 
     name = "vcg"
@@ -62,7 +62,7 @@ class Vcg(Auction):
     }
 
 
-class Repaired(Auction):
+class Repaired(BuiltIn):
     """The paper's auctions, without the division by rate and with the limit as a power cap."""
 
     name = "repaired"
@@ -73,7 +73,7 @@ class Repaired(Auction):
     }
 
 
-class PayAsBid(Auction):
+class PayAsBid(BuiltIn):
     """The paper's allocation, paying each winner its bid: a control for audits."""
 
     name = "pay-as-bid"

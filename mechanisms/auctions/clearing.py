@@ -1,33 +1,38 @@
 """One run of a built-in auction: its outcome, and every "what if", from the menus."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from mechanisms.assignment.matching import NOBODY, match, menus_of
 from mechanisms.assignment.seating import in_index_order
+from mechanisms.auctions.exact import breakpoints_of
 from mechanisms.auctions.pricing import (
     AWARD,
-    ROUNDING,
     Awards,
     Pricing,
     awards_at,
-    payoffs_of,
     winners_awards,
 )
 from mechanisms.auctions.repricing import SolverState, bs_changes, bystanders
 from mechanisms.auctions.weights import ChosenPowers, Edges, Rules, weigher
 from mechanisms.interface.mechanism import Mechanism, WhatIf
-from mechanisms.interface.payoffs import Consequences, Payoffs, change_in_surplus
 from mechanisms.interface.resolution import IllConditionedLink, ill_conditioned
+from mechanisms.interface.surplus import Consequences, change_in_surplus
 from mechanisms.markets.market import Market, Outcome
 from mechanisms.support.arrays import Bools, Floats, Ints, read_only
+from mechanisms.support.auction import Breakpoints
+from mechanisms.support.payoffs import Payoffs
+from mechanisms.support.tolerances import PRICE_ERROR
 
-_BATCH = 20_000  # links offered at once, which keeps the working memory small
+_BATCH = 20_000  # links weighed at once, which keeps the working memory small
 
 
 class Clearing(WhatIf):
     """Reads its answers off the menus. Where a tie-break would matter, it clears again."""
+
+    is_cheap = True
 
     def __init__(self, mechanism: Mechanism, rules: Rules, market: Market, bids: Floats) -> None:
         super().__init__(mechanism, market, bids)
@@ -57,9 +62,9 @@ class Clearing(WhatIf):
 
     @cached_property
     def baseline(self) -> Payoffs:
-        return payoffs_of(self._baseline_awards)
+        return _payoffs_of(self._baseline_awards)
 
-    def quotes(self, relays: Ints, bids: Floats) -> Payoffs:
+    def payoffs_at(self, relays: Ints, bids: Floats) -> Payoffs:
         awards = np.zeros(len(relays), dtype=AWARD)
         for part in self.batches(len(relays)):
             some, their_bids = relays[part], bids[part]
@@ -67,12 +72,12 @@ class Clearing(WhatIf):
             awards_at(self.pricing, self.matching, edges, some, their_bids, awards[part])
         if np.count_nonzero(awards["ill_conditioned"]):
             n = awards["ill_conditioned"].argmax()
-            raise self.unresolved(relays.item(n), awards[n]["error_bound"])
-        quotes = payoffs_of(awards)
+            raise self.ill_conditioned(relays.item(n), awards[n]["error_bound"])
+        payoffs = _payoffs_of(awards)
         (tied,) = awards["tied"].nonzero()
         if len(tied):
-            quotes.put(tied, super().quotes(relays[tied], bids[tied]))
-        return quotes
+            payoffs.put(tied, super().payoffs_at(relays[tied], bids[tied]))
+        return payoffs
 
     def consequences(self, bids: Floats) -> Consequences:
         (movers,) = (bids != self.bids).nonzero()
@@ -84,7 +89,7 @@ class Clearing(WhatIf):
         for relay in np.flatnonzero(np.isnan(bs_change)).tolist():
             after = self.if_bid(relay, bids[relay])
             bs_change[relay] = change_in_surplus(self.surplus, after.surplus)
-        return Consequences(self.quotes(np.arange(len(bids)), bids.copy()), bs_change)
+        return Consequences(self.payoffs_at(np.arange(len(bids)), bids.copy()), bs_change)
 
     def matters(self, relays: Ints, bids: Floats) -> Bools:
         matters = super().matters(relays, bids)
@@ -93,15 +98,18 @@ class Clearing(WhatIf):
             matters[part] &= ~bystanders(self.matching, self.weight, edges, relays[part])
         return matters
 
-    def at(self, bids: Floats) -> "Clearing":
-        return Clearing(self.mechanism, self.rules, self.market, read_only(bids))
+    def at(self, bids: Floats) -> Self:
+        return type(self)(self.mechanism, self.rules, self.market, read_only(bids))
 
-    def unresolved(self, relay: int, error_bound: float) -> IllConditionedLink:
+    def breakpoints(self, relays: Ints, valuations: Floats | None) -> Breakpoints | None:
+        return breakpoints_of(self, relays, valuations)
+
+    def ill_conditioned(self, relay: int, error_bound: float) -> IllConditionedLink:
         edges = self.weigher.edges(np.array([relay]), self.bids[[relay]])
         money = np.abs(self.weight) * np.nanmax(edges["money"])
         destination = self.matching.destination
         return ill_conditioned(
-            self.market, relay, error_bound, error_bound / ROUNDING, money, destination
+            self.market, relay, error_bound, error_bound / PRICE_ERROR, money, destination
         )
 
     def batches(self, rows: int) -> list[slice]:
@@ -112,7 +120,7 @@ class Clearing(WhatIf):
     def ceilings(self, relays: Ints) -> Floats:
         """For each relay and destination, a weight above which it surely cannot win there."""
         menus = menus_of(self.matching, relays)
-        ceiling = menus["value"] + 1e3 * ROUNDING * menus["size"]
+        ceiling = menus["value"] + 1e3 * PRICE_ERROR * menus["size"]
         return np.where(menus["rank"] == 1, np.inf, ceiling)
 
     def highest_winning_bids(self) -> Floats:
@@ -144,7 +152,7 @@ class Clearing(WhatIf):
             winners_awards(self.pricing, self.matching, edges, some, self.bids, awards)
         if np.count_nonzero(awards["ill_conditioned"]):
             relay = int(awards["ill_conditioned"].argmax())
-            raise self.unresolved(relay, awards[relay]["error_bound"])
+            raise self.ill_conditioned(relay, awards[relay]["error_bound"])
         return awards
 
     @cached_property
@@ -163,3 +171,8 @@ class Clearing(WhatIf):
         if isinstance(self.weigher, ChosenPowers):
             return self.weigher.edges_below(relays, bids, self.ceilings(relays))
         return self.weigher.edges(relays, bids)
+
+
+def _payoffs_of(awards: Awards) -> Payoffs:
+    fields = ("payment", "energy_w", "won", "error_bound")
+    return Payoffs._make([awards[name].copy() for name in fields])

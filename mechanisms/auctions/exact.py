@@ -1,56 +1,39 @@
 """The few bids among which a relay's best one must lie, read off its menu."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from experiments.incentives.samples import usual_bid
-from mechanisms.auctions.clearing import Clearing
-from mechanisms.auctions.segments import INSIDE, Segments, segments_of
+from mechanisms.auctions.segments import Segments, segments_of
 from mechanisms.auctions.weights import ChosenPowers, FixedPowers
-from mechanisms.interface.mechanism import WhatIf
 from mechanisms.support.arrays import Bools, Floats, Ints
+from mechanisms.support.auction import Breakpoints
+from mechanisms.support.tolerances import BESIDE_A_JUMP
+
+if TYPE_CHECKING:
+    from mechanisms.auctions.clearing import Clearing
 
 _SECTIONS = 8
 _AROUND_TRUTH = np.array([0, 0.5, 0.9, 1.1, 2])
 
 
-class Candidates(NamedTuple):
-    """Relays and bids in step, with a relay's bids in rising order."""
-
-    relays: Ints
-    bids: Floats
-    #: The relays whose best bid might not be among them.
-    beyond: Ints
-    #: With fixed powers: for each bid, the last one of its segment.
-    last_bids: Floats | None = None
-
-
-def candidates(auction: WhatIf, relays: Ints, valuations: Floats) -> Candidates:
-    if not isinstance(auction, Clearing):
-        return Candidates(relays[:0], np.zeros(0), beyond=relays)
+def breakpoints_of(
+    auction: "Clearing", relays: Ints, valuations: Floats | None
+) -> Breakpoints | None:
+    """With fixed powers they serve every valuation. With chosen powers they serve only these."""
     if isinstance(auction.weigher, FixedPowers):
-        segments = _segments(auction, relays)
-        return Candidates(
-            segments.relays, segments.best_bid, segments.ill_conditioned, segments.last_bid
+        found = _segments(auction, relays)
+        return Breakpoints(
+            found.relays, found.best_bid, found.ill_conditioned, found.first_bid, found.last_bid
         )
+    if valuations is None:
+        return None
     beyond = _beyond_jumps(auction, relays)
-    return Candidates(*_jumps(auction, relays[~beyond], valuations), beyond=relays[beyond])
+    return Breakpoints(*_jumps(auction, relays[~beyond], valuations), uncovered=relays[beyond])
 
 
-def segment_ends(auction: Clearing, relays: Ints) -> tuple[Ints, Floats]:
-    """With fixed powers, the bids among which some valuation and its lie must be, if any gains.
-
-    A payment that moves within a segment differs between its ends. If none does, the gain from a
-    lie is convex in the valuation over each segment, and so is largest at an end.
-    """
-    segments = _segments(auction, relays)
-    ends = np.column_stack([segments.first_bid, segments.last_bid])
-    return segments.relays.repeat(2), ends.ravel()
-
-
-def _segments(auction: Clearing, relays: Ints) -> Segments:
-    usual, found = usual_bid(auction), []
+def _segments(auction: "Clearing", relays: Ints) -> Segments:
+    usual, found = auction.usual_bid, []
     for part in auction.batches(max(len(relays), 1)):
         some = relays[part]
         at_one = auction.weigher.edges(some, np.ones(len(some)))
@@ -60,7 +43,7 @@ def _segments(auction: Clearing, relays: Ints) -> Segments:
     return Segments._make(map(np.concatenate, zip(*found, strict=True)))
 
 
-def _jumps(auction: Clearing, relays: Ints, valuations: Floats) -> tuple[Ints, Floats]:
+def _jumps(auction: "Clearing", relays: Ints, valuations: Floats) -> tuple[Ints, Floats]:
     """Both sides of every bid at which a link that the relay could win becomes usable.
 
     With Clarke payments, utility falls as the bid leaves the truth, and can jump up only there.
@@ -75,7 +58,7 @@ def _jumps(auction: Clearing, relays: Ints, valuations: Floats) -> tuple[Ints, F
     low, high = np.zeros(len(row)), np.full(len(row), float(max_bid))
     cuts = np.arange(_SECTIONS + 1) / _SECTIONS
     for _ in range(100):
-        if (high - low <= INSIDE * high).all():
+        if (high - low <= BESIDE_A_JUMP * high).all():
             break
         bids = low[:, None] + (high - low)[:, None] * cuts
         solved = weigher.solve(relays[row].repeat(len(cuts)), j.repeat(len(cuts)), bids.ravel())
@@ -89,12 +72,12 @@ def _jumps(auction: Clearing, relays: Ints, valuations: Floats) -> tuple[Ints, F
     highest = np.full(len(relays), max_bid)
     around = np.column_stack([valuations[relays, None] * _AROUND_TRUTH, highest])
     owners = np.concatenate([np.repeat(relays, around.shape[1]), relays[row], relays[row]])
-    bids = np.concatenate([around.ravel(), low * (1 - INSIDE), high * (1 + INSIDE)])
+    bids = np.concatenate([around.ravel(), low * (1 - BESIDE_A_JUMP), high * (1 + BESIDE_A_JUMP)])
     order = np.lexsort((bids, owners))
     return owners[order], np.minimum(bids[order], max_bid)
 
 
-def _beyond_jumps(auction: Clearing, relays: Ints) -> Bools:
+def _beyond_jumps(auction: "Clearing", relays: Ints) -> Bools:
     """The relays for which that argument fails."""
     assert isinstance(auction.weigher, ChosenPowers)
     if auction.rules.payment == "bid":

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from mechanisms.assignment.matching import Matching, menu_bound, menu_of
 from mechanisms.assignment.paths import NOISE, NOWHERE, Labels
 from mechanisms.auctions.weights import Edges
-from mechanisms.interface.payoffs import Payoffs
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.compiling import compiled
 
@@ -91,10 +90,6 @@ def winners_awards(
     """`edges` has a row for each of `winners`. `bids` and `awards` have one for every relay."""
     for n, i in enumerate(winners):
         winners_award(pricing, matching, edges[n], bids[i], matching.destination[i], awards[i])
-
-
-def payoffs_of(awards: Awards) -> Payoffs:
-    return Payoffs._make([awards[name].copy() for name in Payoffs._fields])
 
 
 @compiled

@@ -24,7 +24,7 @@ from mechanisms.auctions.pricing import (
     winners_award,
 )
 from mechanisms.auctions.weights import Edges
-from mechanisms.interface.payoffs import Surplus, change_in_surplus
+from mechanisms.interface.surplus import Surplus, change_in_surplus
 from mechanisms.support.arrays import Bools, Floats, Ints
 from mechanisms.support.compiling import compiled
 

@@ -4,37 +4,30 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mechanisms.interface.payoffs import (
-    Consequences,
-    Payoffs,
-    RelayPayoffs,
-    Surplus,
-    change_in_surplus,
-)
 from mechanisms.interface.resolution import IllConditionedLink, ill_conditioned
+from mechanisms.interface.surplus import Consequences, Surplus, change_in_surplus
 from mechanisms.interface.validity import valid_outcome
 from mechanisms.markets.market import SCENARIOS, Market, Outcome
-from mechanisms.support.arrays import Bools, Floats, Ints, first_outside, read_only
-from mechanisms.support.errors import (
-    PLUGIN_FAULTS,
-    MarketError,
-    NotDefined,
-    PluginError,
-    blame,
-)
+from mechanisms.support.arrays import Bools, Floats, first_outside, read_only
+from mechanisms.support.auction import Auction, Stream, Words
+from mechanisms.support.errors import PLUGIN_FAULTS, MarketError, NotDefined, blame
+from mechanisms.support.payoffs import Payoffs
+from mechanisms.support.tolerances import PAYMENT_ERROR, TOTAL_ERROR
 
-# How a user's mechanism computes is not known. Its payments are trusted to this share of
-# themselves, and to this share of the total weight, as a difference of two totals would be.
-OWN_ROUNDING = 1e-9
-TOTAL_ROUNDING = 1e-12
-_MOST_LISTED = 100  # bids in a message
 
-#: One draw of a randomised mechanism: each call gives a new generator, in the same state.
-Stream = Callable[[], np.random.Generator]
+class RelayPayoffs(NamedTuple):
+    """The public form of Payoffs, which programs unpack into these three."""
+
+    payment: Floats
+    energy_w: Floats
+    won: Bools
+
+    def utility(self, valuations: Floats | float) -> Floats:
+        return self.payment - valuations * self.energy_w
 
 
 def check_defined(name: str, scenarios: tuple[str, ...], scenario: str) -> None:
@@ -49,12 +42,6 @@ def stream_for(method: Callable[..., Any]) -> Stream | None:
     if "rng" in inspect.signature(method).parameters:
         return partial(np.random.default_rng, 0)
     return None
-
-
-def _listed(bids: Floats) -> str:
-    """With all their digits, since a fault often needs one exact bid."""
-    more = f", and {len(bids) - _MOST_LISTED:,} more" if len(bids) > _MOST_LISTED else ""
-    return f"bids {bids[:_MOST_LISTED].tolist()}{more}"
 
 
 class Mechanism(ABC):
@@ -82,17 +69,17 @@ class Mechanism(ABC):
         return WhatIf(self, market, market.check_bids(bids), stream_for(self.clear))
 
 
-class WhatIf:
-    """Answers "what if relay i had bid b, and the others as they did?" by clearing again.
+class WhatIf(Auction):
+    """A mechanism on a market. It answers "what if relay i had bid b?" by clearing again."""
 
-    Only `payoffs` checks its arguments. The rest take flat arrays of valid relays and bids.
-    A randomised mechanism has a `stream`, which is the same whatever the bids.
-    """
+    words = Words("relay", "energy", "W", "a watt", "clear(self, market, bids, rng)")
 
     def __init__(
         self, mechanism: Mechanism, market: Market, bids: Floats, stream: Stream | None = None
     ) -> None:
-        self.mechanism, self.market, self.bids, self.stream = mechanism, market, bids, stream
+        super().__init__(bids, 0.0, float(market.max_bid), stream)
+        self.mechanism, self.market = mechanism, market
+        self.name = f"mechanism {type(mechanism).__name__}"
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -101,10 +88,7 @@ class WhatIf:
         try:
             return valid_outcome(self.market, self.call(**rng))
         except PLUGIN_FAULTS as error:
-            failure = blame(f"mechanism {type(self.mechanism).__name__}", error, _listed(self.bids))
-            if isinstance(failure, PluginError):
-                failure.bids = self.bids.tolist()
-            raise failure from error
+            raise blame(self.name, error, self.bids.tolist()) from error
 
     def call(self, **rng: Any) -> object:
         return self.mechanism.clear(self.market, self.bids.copy(), **rng)
@@ -123,7 +107,7 @@ class WhatIf:
         if market.scenario == "bs-utility":
             rate, _ = market.service(outcome)
             total += market.revenue_per_mbps * rate.sum()
-        error_bound = OWN_ROUNDING * np.abs(outcome.payment) + TOTAL_ROUNDING * total
+        error_bound = PAYMENT_ERROR * np.abs(outcome.payment) + TOTAL_ERROR * total
         return Payoffs(outcome.payment.copy(), energy_w, outcome.destination >= 0, error_bound)
 
     @cached_property
@@ -143,63 +127,37 @@ class WhatIf:
         relays, bids = np.full(shape, relays).ravel(), np.full(shape, bids).ravel()
         if first_outside(bids, max_bid, False) >= 0:
             raise MarketError(f"a what-if bid must be from 0 to max_bid, {max_bid:g}")
-        quotes = self.quotes(relays, bids)
+        payoffs = self.payoffs_at(relays, bids)
         return RelayPayoffs(
-            payment=quotes.payment.reshape(shape),
-            energy_w=quotes.energy_w.reshape(shape),
-            won=quotes.won.reshape(shape),
+            payment=payoffs.payment.reshape(shape),
+            energy_w=payoffs.amount.reshape(shape),
+            won=payoffs.won.reshape(shape),
         )
-
-    def quotes(self, relays: Ints, bids: Floats) -> Payoffs:
-        quotes = Payoffs.of_losers(len(relays))
-        for n, (relay, bid) in enumerate(zip(relays.tolist(), bids.tolist(), strict=True)):
-            quotes.put(n, self.if_bid(relay, bid).baseline.take(relay))
-        return quotes
-
-    def payoff_table(self, relays: Ints, bids: Floats) -> Payoffs:
-        """For a table of bids, with a row for each of `relays`."""
-        quotes = self.quotes(relays.repeat(bids.shape[1]), bids.flatten())
-        return Payoffs._make([column.reshape(bids.shape) for column in quotes])
 
     def consequences(self, bids: Floats) -> Consequences:
         """What follows from each relay, alone, moving to its entry of `bids`."""
         everyone = np.arange(len(bids))
-        quotes, bs_change = self.baseline.take(everyone), np.zeros(len(bids))
+        payoffs, bs_change = self.baseline.take(everyone), np.zeros(len(bids))
         for relay in np.flatnonzero(self.matters(everyone, bids)).tolist():
             after = self.if_bid(relay, bids[relay])
-            quotes.put(relay, after.baseline.take(relay))
+            payoffs.put(relay, after.baseline.take(relay))
             bs_change[relay] = change_in_surplus(self.surplus, after.surplus)
-        return Consequences(quotes, bs_change)
+        return Consequences(payoffs, bs_change)
 
-    def matters(self, relays: Ints, bids: Floats) -> Bools:
-        """False where it is sure that such a bid would change nothing for anybody."""
-        return bids != self.bids[relays]
-
-    def unresolved(self, relay: int, error_bound: float) -> IllConditionedLink:
-        """The refusal for a relay whose utility is lost in so much rounding."""
+    def ill_conditioned(self, relay: int, error_bound: float) -> IllConditionedLink:
         market, outcome = self.market, self.outcome
         energy_w = np.full(market.linked.shape, np.nan)
         if market.links is not None:
             energy_w = market.link_energy_w.copy()
         (winners,) = self.baseline.won.nonzero()
-        energy_w[winners, outcome.destination[winners]] = self.baseline.energy_w[winners]
-        total = float(self.bids @ self.baseline.energy_w)
-        size = (
-            total if error_bound < 10 * TOTAL_ROUNDING * total else error_bound / OWN_ROUNDING / 2
-        )
+        energy_w[winners, outcome.destination[winners]] = self.baseline.amount[winners]
+        total = float(self.bids @ self.baseline.amount)
+        is_from_total = error_bound < 10 * TOTAL_ERROR * total
+        size = total if is_from_total else error_bound / PAYMENT_ERROR / 2
         money = self.bids[:, None] * energy_w
         return ill_conditioned(market, relay, error_bound, size, money, outcome.destination)
 
-    def if_bid(self, relay: int, bid: float) -> "WhatIf":
-        """The whole auction if one relay had bid otherwise."""
-        if bid == self.bids[relay]:
-            return self
-        bids = self.bids.copy()
-        bids[relay] = bid
-        return self.at(bids)
-
-    def at(self, bids: Floats) -> "WhatIf":
-        """The same auction at other bids, in an array that nobody will change."""
+    def at(self, bids: Floats) -> Self:
         return type(self)(self.mechanism, self.market, read_only(bids), self.stream)
 
     def drawn(self, stream: Stream) -> "WhatIf":

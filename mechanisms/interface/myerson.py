@@ -13,16 +13,18 @@ from abc import abstractmethod
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mechanisms.interface.mechanism import Mechanism, Stream, WhatIf, check_defined, stream_for
-from mechanisms.interface.payoffs import Payoffs
+from mechanisms.interface.mechanism import Mechanism, WhatIf, check_defined, stream_for
 from mechanisms.markets.market import FIXED_POWER_SCENARIOS, Market, Outcome
 from mechanisms.support.arrays import Bools, Floats, Ints
+from mechanisms.support.auction import Stream
+from mechanisms.support.bisection import KnownPayoffs, Question, bisect
+from mechanisms.support.payoffs import Payoffs
+from mechanisms.support.tolerances import PRICE_ERROR, STEP_PRECISION
 
-_PRECISION = 1e-11  # of a step's position, relative to it; the audit's tolerance is 1e-9
 _MOST_HALVINGS = 140  # a step at a bid of 0 has no relative precision
 
 
@@ -75,10 +77,12 @@ class _Unpaid(WhatIf):
         return Outcome(destination, np.zeros(self.market.relays))
 
 
-class _Range(NamedTuple):
-    """Bids over which the energy of the relay in one question has yet to be summed."""
+class _Interval(NamedTuple):
+    """Part of the range over which a relay's energy is summed, from its bid upward."""
 
     question: int
+    relay: int
+    bid: float
     low: float
     high: float
 
@@ -88,8 +92,8 @@ class Repriced(WhatIf):
 
     def __init__(self, mechanism: Mechanism, base: WhatIf) -> None:
         super().__init__(mechanism, base.market, base.bids, base.stream)
-        self.base = base
-        self._energy_w: dict[tuple[int, float], float] = {}  # by relay and bid
+        self.base = self.allocation_rule = base
+        self._known = KnownPayoffs(base)
 
     @property
     def allocation(self) -> Outcome:
@@ -103,14 +107,14 @@ class Repriced(WhatIf):
     def baseline(self) -> Payoffs:
         return self._priced(np.arange(self.market.relays), self.bids, self.base.baseline)
 
-    def quotes(self, relays: Ints, bids: Floats) -> Payoffs:
-        return self._priced(relays, bids, self.base.quotes(relays, bids))
+    def payoffs_at(self, relays: Ints, bids: Floats) -> Payoffs:
+        return self._priced(relays, bids, self.base.payoffs_at(relays, bids))
 
     def matters(self, relays: Ints, bids: Floats) -> Bools:
         return self.base.matters(relays, bids)
 
-    def at(self, bids: Floats) -> "Repriced":
-        return Repriced(self.mechanism, self.base.at(bids))
+    def at(self, bids: Floats) -> Self:
+        return type(self)(self.mechanism, self.base.at(bids))
 
     def drawn(self, stream: Stream) -> WhatIf:
         return Repriced(self.mechanism, self.base.drawn(stream))
@@ -118,44 +122,41 @@ class Repriced(WhatIf):
     def _priced(self, relays: Ints, bids: Floats, jobs: Payoffs) -> Payoffs:
         (winners,) = jobs.won.nonzero()
         asked = list(zip(relays[winners].tolist(), bids[winners].tolist(), strict=True))
-        self._energy_w.update(zip(asked, jobs.energy_w[winners].tolist(), strict=True))
+        self._known.note(asked, jobs.take(winners))
         payment, error_bound = np.zeros(len(bids)), np.zeros(len(bids))
         payment[winners], error_bound[winners] = self._integrals(asked)
-        payment += bids * jobs.energy_w
-        return Payoffs(payment, jobs.energy_w, jobs.won, error_bound + 1e-14 * payment)
+        payment += bids * jobs.amount
+        return Payoffs(payment, jobs.amount, jobs.won, error_bound + PRICE_ERROR * payment)
 
-    def _integrals(self, asked: list[tuple[int, float]]) -> tuple[list[float], list[float]]:
+    def _integrals(self, asked: list[Question]) -> tuple[list[float], list[float]]:
         """For each relay and bid: the energy summed from there to max_bid, and its error.
 
         The whole range is halved, whatever the bid, so that questions share what they find.
         """
-        energy_w, max_bid = self._energy_w, float(self.market.max_bid)
+        known, max_bid = self._known, self.highest_bid
+        known.learn((relay, max_bid) for relay, _ in asked)
+        whole = [_Interval(n, relay, bid, 0.0, max_bid) for n, (relay, bid) in enumerate(asked)]
         totals, errors = [0.0] * len(asked), [0.0] * len(asked)
-        ranges = [_Range(question, 0.0, max_bid) for question in range(len(asked))]
-        self._learn({(relay, max_bid) for relay, _ in asked})
-        for halvings_left in range(_MOST_HALVINGS, -1, -1):
-            halves, wanted = [], set()
-            for question, low, high in ranges:
-                relay, bid = asked[question]
-                start, middle = max(low, bid), (low + high) / 2
-                at_start, at_end = energy_w[relay, start], energy_w[relay, high]
-                if at_start == at_end or high - start <= _PRECISION * high or not halvings_left:
-                    totals[question] += (high - start) * (at_start + at_end) / 2
-                    errors[question] += (high - start) * abs(at_start - at_end)
-                    continue
-                halves.append(_Range(question, middle, high))
-                if middle > bid:
-                    halves.append(_Range(question, low, middle))
-                    wanted.add((relay, middle))
-            self._learn(wanted)
-            ranges = halves
-            if not ranges:
-                break
+        for n, relay, bid, low, high in bisect(known, whole, self._middle, _halves, _MOST_HALVINGS):
+            start = max(low, bid)
+            at_start, at_end = float(known[relay, start].amount), float(known[relay, high].amount)
+            totals[n] += (high - start) * (at_start + at_end) / 2
+            errors[n] += (high - start) * abs(at_start - at_end)
         return totals, errors
 
-    def _learn(self, wanted: set[tuple[int, float]]) -> None:
-        new = sorted(place for place in wanted if place not in self._energy_w)
-        if new:
-            relays, bids = map(np.array, zip(*new, strict=True))
-            found = self.base.quotes(relays, bids).energy_w
-            self._energy_w.update(zip(new, found.tolist(), strict=True))
+    def _middle(self, interval: _Interval) -> Question | None:
+        """None once the energy is the same at both ends, or its step is located."""
+        _, relay, bid, low, high = interval
+        start = max(low, bid)
+        is_flat = self._known[relay, start].amount == self._known[relay, high].amount
+        if is_flat or high - start <= STEP_PRECISION * high:
+            return None
+        return relay, max((low + high) / 2, bid)
+
+
+def _halves(interval: _Interval) -> list[_Interval]:
+    """Those that reach above the bid."""
+    question, relay, bid, low, high = interval
+    middle = (low + high) / 2
+    upper = _Interval(question, relay, bid, middle, high)
+    return [upper, _Interval(question, relay, bid, low, middle)] if middle > bid else [upper]

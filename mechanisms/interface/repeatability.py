@@ -5,12 +5,9 @@ import numpy as np
 from mechanisms.interface.mechanism import WhatIf
 from mechanisms.markets.market import Outcome
 from mechanisms.support.errors import NotRepeatable
+from mechanisms.support.tolerances import TOTAL_ERROR
 
 _REPEATS = 6
-USE_RNG = (
-    "It must be deterministic, unless it draws from the generator that it is given: "
-    "clear(self, market, bids, rng)"
-)
 
 
 def check_repeatable(auction: WhatIf, name: str) -> None:
@@ -21,13 +18,14 @@ def check_repeatable(auction: WhatIf, name: str) -> None:
         for _ in range(_REPEATS - 1):
             if not _same_outcome(first, auction.at(bids).allocation):
                 raise NotRepeatable(
-                    f"mechanism {name} gave different outcomes for the same bids. {USE_RNG}"
+                    f"mechanism {name} gave different outcomes for the same bids. "
+                    + auction.words.use_rng
                 )
 
 
 def _same_outcome(first: Outcome, second: Outcome) -> bool:
     return (
         np.array_equal(first.destination, second.destination)
-        and np.allclose(first.payment, second.payment, rtol=1e-12, atol=0)
-        and np.allclose(first.power_w, second.power_w, rtol=1e-12, atol=0)
+        and np.allclose(first.payment, second.payment, rtol=TOTAL_ERROR, atol=0)
+        and np.allclose(first.power_w, second.power_w, rtol=TOTAL_ERROR, atol=0)
     )

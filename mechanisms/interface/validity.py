@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mechanisms.markets.market import Market, Outcome
 from mechanisms.support.arrays import Bools
 from mechanisms.support.errors import InvalidOutcome, brief
+from mechanisms.support.tolerances import AMOUNT_ERROR, COST_ERROR
 
 
 def valid_outcome(market: Market, outcome: object) -> Outcome:
@@ -28,11 +29,14 @@ def valid_outcome(market: Market, outcome: object) -> Outcome:
         power = market.power_w(Outcome(destination, payment))
     else:
         power = _per_relay(market, outcome, "power_w")
-    too_much = power > market.max_power_w * (1 + 1e-9)
+    too_much = power > market.max_power_w * (1 + COST_ERROR)
     _refuse(won & ((power < 0) | too_much), "sends at a power outside 0 to max_power_w")
     if market.links is not None and outcome.power_w is not None:
         fixed = market.links.power_w[everyone, destination]
-        _refuse(won & (np.abs(power - fixed) > 1e-6 * fixed), "does not send at its link's power")
+        _refuse(
+            won & (np.abs(power - fixed) > AMOUNT_ERROR * fixed),
+            "does not send at its link's power",
+        )
     flags = outcome.indispensable
     if flags is not None and np.shape(flags) != (market.relays,):
         raise InvalidOutcome(

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from mechanisms.support.user_files import file_of, is_users_file
 
+_MOST_LISTED = 100  # bids in a message
+
 
 class InputError(ValueError):
     """A file, setting or plug-in is unusable. Its class and its message name the cause."""
@@ -103,16 +105,26 @@ def located(where: object) -> Iterator[None]:
         raise
 
 
-def blame(culprit: str, error: BaseException, given: str = "") -> InputError:
-    """The error for an exception that came out of a user's code, which was `given` some input."""
+def blame(culprit: str, error: BaseException, bids: list[float] | None = None) -> InputError:
+    """The error for an exception that came out of a user's code, perhaps for these bids."""
     if isinstance(error, NotDefined):
         return NotDefined(f"{culprit}: {error}")
     message = f"{culprit} raised {type(error).__name__}: {error}"
     if isinstance(error, InputError):
         message = f"{culprit}: {error}"
-    circumstances = "; ".join(filter(None, [_users_line(error), given]))
+    circumstances = "; ".join(filter(None, [_users_line(error), _listed(bids)]))
     kind = type(error) if isinstance(error, PluginError) else PluginError
-    return kind(f"{message} ({circumstances})" if circumstances else message)
+    failure = kind(f"{message} ({circumstances})" if circumstances else message)
+    failure.bids = bids
+    return failure
+
+
+def _listed(bids: list[float] | None) -> str:
+    """With all their digits, since a fault often needs one exact bid."""
+    if bids is None:
+        return ""
+    more = f", and {len(bids) - _MOST_LISTED:,} more" if len(bids) > _MOST_LISTED else ""
+    return f"bids {bids[:_MOST_LISTED]}{more}"
 
 
 def _users_line(error: BaseException) -> str:

@@ -3,26 +3,27 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
-from experiments.incentives.best_responses import best_responses
-from experiments.incentives.expectation import Averaged, Draws
+from experiments.incentives.curves import POINTS, Curve, curve_through
+from experiments.incentives.expectation import Draws, on_fresh_draws
 from experiments.incentives.flaws import Flaw, diagnose
-from experiments.incentives.samples import Misreport, utility_at
-from experiments.kinds.audit.shrink import round_lie, shrink
+from experiments.incentives.round_numbers import round_lie
+from experiments.incentives.samples import Misreport
+from experiments.kinds.audit.shrink import shrink
 from mechanisms.auctions.clearing import Clearing
 from mechanisms.auctions.rational import MOST_LINKS, RationalAuction, decimal
 from mechanisms.interface.mechanism import WhatIf
 from mechanisms.markets.case import Case
 from mechanisms.markets.edge import MOST_DESTINATIONS, MOST_RELAYS
 from mechanisms.markets.market import Outcome
-from mechanisms.support.arrays import Floats
+from mechanisms.support.auction import Auction
 from mechanisms.support.errors import PluginError
 from mechanisms.support.plugins import Plugin
+from mechanisms.support.tolerances import TOTAL_ERROR
 
-_CURVE_POINTS, _AVERAGED_POINTS = 300, 15
+_AVERAGED_POINTS = 15
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,25 @@ class Lie:
     #: The same kind of flaw in a tiny market, in case this one does not shrink that far.
     in_edge_market: "Lie | None" = None
 
-    def auction(self) -> WhatIf:
+    def auction(self) -> Auction:
         if self.draws is not None:
-            return Averaged(self.draws, self.draw_count)
+            return on_fresh_draws(self.draws, self.draw_count)
         return self.mechanism.value.what_if(self.case.market, self.case.bids)
+
+    @property
+    def seriousness(self) -> tuple[bool, float]:
+        """A lie comes before a loss."""
+        return self.bid is not None, self.gain
+
+    def counterexample(self) -> "Counterexample":
+        if self.bid is None:
+            found = _of_a_loss(self)
+        else:
+            found = _of_a_lie(self) if self.draws is None else _on_average(self, self.bid)
+        is_large = found.case.market.linked.size > MOST_RELAYS * MOST_DESTINATIONS
+        if is_large and self.in_edge_market is not None:
+            return self.in_edge_market.counterexample()
+        return found
 
     def flaw(self) -> Flaw:
         """Means over draws are too noisy to close in on."""
@@ -69,23 +85,6 @@ class Lie:
         return replace(self, case=replace(self.case, valuations=valuations), bid=bid, gain=gain)
 
 
-class Mark(NamedTuple):
-    """A point of note on a curve."""
-
-    bid: float
-    utility: float
-
-
-@dataclass(frozen=True)
-class Curve:
-    """A relay's utility against its bid."""
-
-    bids: Floats
-    utility: Floats
-    truth: Mark
-    best: Mark
-
-
 @dataclass(frozen=True)
 class Counterexample:
     """`case.bids` holds the lie. `exact_gain` is set if rational arithmetic confirmed it."""
@@ -102,28 +101,18 @@ class Counterexample:
     mechanism: Plugin
 
 
-def counterexample(lie: Lie) -> Counterexample:
-    if lie.bid is None:
-        found = _of_a_loss(lie)
-    else:
-        found = _of_a_lie(lie) if lie.draws is None else _on_average(lie, lie.bid)
-    is_large = found.case.market.linked.size > MOST_RELAYS * MOST_DESTINATIONS
-    if is_large and lie.in_edge_market is not None:
-        return counterexample(lie.in_edge_market)
-    return found
-
-
 def _of_a_loss(lie: Lie) -> Counterexample:
+    auction: Auction
     if lie.draws is None:
         case, relay = shrink(lie.mechanism.value, lie.case, lie.relay, None)
-        auction = lie.mechanism.value.what_if(case.market, case.valuations)
-        fate, points = f"it {_fate(case, relay, auction.outcome)}", _CURVE_POINTS
+        auction = cleared = lie.mechanism.value.what_if(case.market, case.valuations)
+        fate, points = f"it {_fate(case, relay, cleared.outcome)}", POINTS
     else:
         case, relay, auction = _with_rivals_truthful(lie, None), lie.relay, lie.auction()
         fate = f"it earns {-lie.gain:.4g} on average, over {lie.draw_count:,} fresh draws"
         points = _AVERAGED_POINTS
     valuation = case.valuations[relay]
-    curve = _curve_through(auction, relay, valuation, valuation, points)
+    curve = curve_through(auction, relay, valuation, valuation, points)
     return Counterexample(
         labels=lie.labels,
         case=case,
@@ -168,43 +157,18 @@ def _of_a_lie(lie: Lie) -> Counterexample:
         gain=float(after - before),
         exact_gain=exact_gain,
         explanation=f"{explanation} {flaw.sentence()}",
-        curve=_curve_through(auction, relay, valuation, bid, _CURVE_POINTS),
+        curve=curve_through(auction, relay, valuation, bid, POINTS),
         flaw=flaw.kind,
         mechanism=lie.mechanism,
     )
 
 
-def utility_curve(auction: WhatIf, valuations: Floats, relay: int) -> Curve:
-    """What one relay would earn at every bid, with its best one marked."""
-    best = best_responses(auction, valuations, np.array([relay])).best_bid[relay]
-    return _curve_through(auction, relay, valuations[relay], best, _CURVE_POINTS)
-
-
-def _curve_through(auction: WhatIf, relay: int, valuation: float, lie: float, points: int) -> Curve:
-    max_bid = auction.market.max_bid
-    near = np.linspace(0, min(2 * max(valuation, lie), max_bid), points)
-    # A bid of 0 ties all of the relay's links, so it would show only a tie-break.
-    bids = np.unique([*np.linspace(0, max_bid, points)[1:], *near[1:], valuation, lie])
-    try:
-        utility = auction.payoffs(relay, bids).utility(valuation)
-    except PluginError:  # at a bid that the audit did not try; the curve has a gap there
-        utility = np.array([_utility_if_any(auction, relay, valuation, bid) for bid in bids])
-    truth, best = (Mark(bid, utility[bids.searchsorted(bid)]) for bid in (valuation, lie))
-    return Curve(bids, utility, truth, best)
-
-
-def _utility_if_any(auction: WhatIf, relay: int, valuation: float, bid: float) -> float:
-    with suppress(PluginError):
-        return utility_at(auction, relay, valuation, bid)
-    return np.nan
-
-
 def _on_average(lie: Lie, bid: float) -> Counterexample:
     """The whole market: each step of shrinking would need its own test on fresh draws."""
     case, relay, valuation = lie.case, lie.relay, lie.case.valuations[lie.relay]
-    curve = _curve_through(lie.auction(), relay, valuation, bid, _AVERAGED_POINTS)
+    curve = curve_through(lie.auction(), relay, valuation, bid, _AVERAGED_POINTS)
     gain, flaw = float(curve.best.utility - curve.truth.utility), lie.flaw()
-    honest = curve.truth.utility if abs(curve.truth.utility) > 1e-12 * gain else 0
+    honest = curve.truth.utility if abs(curve.truth.utility) > TOTAL_ERROR * gain else 0
     return Counterexample(
         labels=lie.labels,
         case=_with_rivals_truthful(lie, bid),

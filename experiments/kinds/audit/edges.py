@@ -12,8 +12,9 @@ from experiments.incentives.any_valuation import Loss
 from experiments.incentives.audit import AuditResult
 from experiments.incentives.best_responses import BestResponses
 from experiments.incentives.expectation import audit_in_expectation
-from experiments.incentives.quick import WithResolution, audit_closely, audit_quickly
+from experiments.incentives.quick import audit_closely, audit_quickly
 from experiments.incentives.samples import Misreport
+from experiments.incentives.views import WithResolution
 from experiments.kinds.audit.traits import Traits, condition_for
 from mechanisms.support.errors import InputError
 
@@ -30,7 +31,7 @@ class EdgeRecord(Record):
     has_winner: bool = False
     lie: Misreport | None = None
     loss: Loss | None = None
-    energy_rises: bool = False
+    amount_rises: bool = False
     #: Set for a randomised mechanism, whose lie or loss is that of a single draw.
     in_one_draw: bool = False
     #: Set once fresh draws have confirmed it in expectation.
@@ -69,7 +70,7 @@ def enlarged(record: EdgeRecord, run: Run, resolution: float) -> EdgeRecord:
     try:
         with np.errstate(all="ignore"):
             probes = partial(stream, run.seed, PROBES)
-            lie, loss = audit_closely(auction, caught.relay, caught.valuation, bid, probes)
+            lie, loss = audit_closely(auction, caught.bidder, caught.valuation, bid, probes)
     except InputError:
         return record
     return record.model_copy(
@@ -83,15 +84,15 @@ def in_expectation(record: EdgeRecord, run: Run, resolution: float, level: float
     caught = single.lie or single.loss
     assert caught is not None
     valuations = bids.copy()
-    valuations[caught.relay] = caught.valuation
+    valuations[caught.bidder] = caught.valuation
     nothing = BestResponses.none(valuations, np.ones(len(bids), dtype=bool))
     try:
         with np.errstate(all="ignore"):
             result, _, draws = audit_in_expectation(
                 draws=lambda number: WithResolution(run.auction(bids, number), resolution),
-                audit_instance=lambda _: AuditResult(nothing, True, single.lie, single.loss),
+                audit_draw=lambda _: AuditResult(nothing, True, single.lie, single.loss),
                 valuations=valuations,
-                relays=np.arange(len(bids)),
+                bidders=np.arange(len(bids)),
                 level=level / _TESTED_IN_EXPECTATION,
                 in_full=False,
             )
@@ -100,7 +101,7 @@ def in_expectation(record: EdgeRecord, run: Run, resolution: float, level: float
         found["bids"] = getattr(error, "bids", None)
     else:
         found = {"lie": result.worst(valuations), "loss": result.loss, "draws": draws}
-    return record.model_copy(update=found | {"in_one_draw": False, "energy_rises": False})
+    return record.model_copy(update=found | {"in_one_draw": False, "amount_rises": False})
 
 
 class EdgeTally:
@@ -132,7 +133,7 @@ class EdgeTally:
             _keep_smallest(self.smallest_errors, record)
         if record.fails:
             self.failing[frozenset(record.traits)] += 1
-            self.not_monotone += record.energy_rises
+            self.not_monotone += record.amount_rises
         if record.lie is not None:
             self.lies += 1
             _keep_smallest(self.smallest_lies, record)

@@ -27,13 +27,12 @@ from mechanisms.markets.case import Case
 from mechanisms.markets.edge import draw_edge_market
 from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import SettingError
+from mechanisms.support.tolerances import EDGE_RESOLUTION
 
 _PRICED_MARKETS = 5  # in which Myerson's payments are computed and tested, at 40 clearings a winner
 _EDGES_FOR_BUILT_INS = 50  # in each scenario
 _EDGES_FOR_PLUGINS = 600  # in all scenarios together
 _EDGES_IF_RANDOMISED = 400  # which leaves room for the tests in expectation
-#: Of max_bid · P_max. A user's large stand-in for a missing link leaves rounding of this size.
-_EDGE_RESOLUTION = 1e-6
 
 
 def _default_budget(settings: dict[str, Any]) -> int | None:
@@ -132,7 +131,7 @@ class Audit(AuctionExperiment):
         """On an edge market, a gain or a loss must be above this."""
         if run.mechanism.built_in:
             return 0.0
-        return _EDGE_RESOLUTION * self.max_bid * self.max_power_w
+        return EDGE_RESOLUTION * self.max_bid * self.max_power_w
 
     def audit_run(self, run: Run, coalitions: bool) -> AuditRecord:
         case, valuations, bids = run.case, run.case.valuations, self.rival_bids(run)
@@ -140,7 +139,7 @@ class Audit(AuctionExperiment):
         audit_draw = partial(
             audit_instance,
             valuations=valuations,
-            relays=relays,
+            bidders=relays,
             budget=self.budget,
             probes=partial(stream, run.seed, PROBES),
             in_full=bool(self.files),
@@ -156,11 +155,13 @@ class Audit(AuctionExperiment):
                 result, optional["held_in_every_draw"], optional["draws"] = audit_in_expectation(
                     draws, audit_draw, valuations, relays, level, bool(self.files)
                 )
-            lies = result.lies
+            lies = result.best
             # On a file, a lie at another valuation does not decide the verdict.
             is_decided = lies.gain.any() or (result.other is not None and not self.files)
             if np.count_nonzero(lies.error_bound) and not is_decided:
-                raise auction.unresolved(int(lies.error_bound.argmax()), lies.error_bound.max())
+                raise auction.ill_conditioned(
+                    int(lies.error_bound.argmax()), lies.error_bound.max()
+                )
             if coalitions:
                 pair = best_coalition(auction, valuations, relays, lies.best_bid)
                 optional |= {"coalition_gain": pair.gain if pair else 0.0, "pair": pair}

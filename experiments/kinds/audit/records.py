@@ -64,7 +64,7 @@ class AuditRecord(Record):
 
 def found_in(result: AuditResult, valuations: Floats) -> Row:
     """The fields of a record that say what was found."""
-    lies, other = result.lies, result.other
+    lies, other = result.best, result.other
     liars, worst = int(np.count_nonzero(lies.gain)), int(lies.gain.argmax())
     found: Row = {
         "method": "search" if np.count_nonzero(lies.searched) else "exact",
@@ -76,7 +76,7 @@ def found_in(result: AuditResult, valuations: Floats) -> Row:
         "best_bid": lies.best_bid.item(worst) if liars else None,
         "truthful_utility": lies.truthful_utility.item(worst) if liars else None,
         "ir_violations": int(np.count_nonzero(lies.makes_a_loss)),
-        "energy_rises": int(np.count_nonzero(lies.energy_rises)),
+        "energy_rises": int(np.count_nonzero(lies.amount_rises)),
         "any_valuation": liars > 0 or other is not None,
         "has_winner": result.has_winner,
         "any_valuation_loss": result.loss is not None,
@@ -104,7 +104,7 @@ def lies_by_relay(case: Case, lies: BestResponses) -> Iterator[Row]:
             "truthful_utility": lies.truthful_utility.item(i),
             "best_bid": lies.best_bid.item(i) if alive and not unresolved[i] else None,
             "gain": None if unresolved[i] else lies.gain.item(i),
-            "energy_rises": lies.energy_rises.item(i),
+            "energy_rises": lies.amount_rises.item(i),
         }
 
 
@@ -112,8 +112,8 @@ def _gain(lie: Misreport | None) -> float:
     return 0.0 if lie is None else lie.gain
 
 
-def _amount(loss: Loss | None) -> float:
-    return 0.0 if loss is None else loss.amount
+def _size(loss: Loss | None) -> float:
+    return 0.0 if loss is None else loss.size
 
 
 class AuditTally:
@@ -149,7 +149,7 @@ class AuditTally:
             self.worst_other = record
         if not self.markets or _gain(record.tie) > _gain(self.worst_tie.tie):
             self.worst_tie = record
-        if not self.markets or _amount(record.loss) > _amount(self.worst_loss.loss):
+        if not self.markets or _size(record.loss) > _size(self.worst_loss.loss):
             self.worst_loss = record
         self.markets += 1
         self.losing += record.any_valuation_loss

@@ -3,7 +3,7 @@
 from experiments.base.experiment import FIRST_EXTRA
 from experiments.base.records import Row
 from experiments.incentives.coalitions import Coalition
-from experiments.incentives.flaws import digits_apart
+from experiments.incentives.round_numbers import digits_apart
 from experiments.incentives.samples import Misreport
 from experiments.kinds.audit.counterexample import Lie
 from mechanisms.markets.case import Case
@@ -82,7 +82,7 @@ def _counted(count: int, noun: str) -> str:
 
 def describe_tie(case: Case, tie: Misreport, cell: int | None) -> str:
     return (
-        f"{_opening(cell, 'relay')} {case.relay_name(tie.relay)} gains {tie.gain:.4g} by bidding "
+        f"{_opening(cell, 'relay')} {case.relay_name(tie.bidder)} gains {tie.gain:.4g} by bidding "
         f"exactly {tie.bid:.10g}, but not just beside it. That is a tie-break, and is not counted."
     )
 
@@ -92,9 +92,9 @@ def _utility(lie: Lie) -> str:
 
 
 def describe_coalition(case: Case, pair: Coalition, cell: int | None) -> str:
-    names = " and ".join(case.relay_name(relay) for relay in pair.relays)
+    names = " and ".join(case.relay_name(relay) for relay in pair.bidders)
     bids = " and ".join(f"{bid:.4g}" for bid in pair.bids)
-    valuations = " and ".join(f"{case.valuations[relay]:.4g}" for relay in pair.relays)
+    valuations = " and ".join(f"{case.valuations[relay]:.4g}" for relay in pair.bidders)
     return (
         f"{_opening(cell, 'relays')} {names} bid {bids} instead of {valuations}, "
         f"and together gain {pair.gain:.4g}."

@@ -5,28 +5,23 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from experiments.incentives.best_responses import best_responses
 from experiments.incentives.flaws import diagnose
-from experiments.incentives.samples import Misreport, beside, utility_at
+from experiments.incentives.round_numbers import ROUNDERS, gain_share, loss_share, round_lies
+from experiments.incentives.samples import utility_at
 from experiments.incentives.search import LEAST_BUDGET
 from experiments.incentives.shrinker import Shrinker
-from experiments.incentives.tolerance import tolerance
 from experiments.kinds.audit.simplify import (
-    ROUNDERS,
     drop_setting,
     number_paths,
     round_at,
-    round_bids,
-    round_lies,
     send_processing_power,
     silent_links,
 )
-from mechanisms.auctions.clearing import Clearing
 from mechanisms.files.json_market import from_document, to_document
 from mechanisms.interface.mechanism import Mechanism, WhatIf
 from mechanisms.markets.case import Case
@@ -76,19 +71,6 @@ def shrink(mechanism: Mechanism, case: Case, relay: int, bid: float | None) -> t
     return case.with_bids(bids), relay
 
 
-def round_lie(auction: WhatIf, lie: Misreport) -> Misreport:
-    """The roundest valuation and bid nearby that keep most of the gain, clear of any tie."""
-    max_bid, relay = auction.market.max_bid, lie.relay
-    pairs = product(round_bids(lie.valuation), round_lies(lie.bid, lie.valuation))
-    for valuation, bid in sorted(pairs, key=lambda pair: len(repr(pair))):
-        if 0 < valuation < max_bid and bid < max_bid:
-            lying = utility_at(auction, relay, valuation, bid)
-            gain = lying - utility_at(auction, relay, valuation, valuation)
-            if gain >= lie.gain / 2 and _gain_share(auction, relay, valuation, bid) > 0:
-                return Misreport(relay, valuation, bid, gain)
-    return lie
-
-
 class _Losing:
     """The predicate for a truthful relay that makes a loss."""
 
@@ -105,13 +87,9 @@ class _Losing:
         return witness._replace(may_be_indispensable=alone)
 
     def _loss_share(self, witness: _Witness) -> float:
-        case, own = witness.case, np.array([witness.relay])
-        valuation = case.valuations[own]
-        honest = self._mechanism.what_if(case.market, case.valuations).quotes(own, valuation)
-        loss = -honest.utility(valuation)
-        if loss <= tolerance(honest, valuation):
-            return 0.0
-        return (loss / (abs(honest.payment) + valuation * honest.energy_w)).item()
+        case = witness.case
+        auction = self._mechanism.what_if(case.market, case.valuations)
+        return loss_share(auction, witness.relay, case.valuations[witness.relay])
 
 
 class _Lying:
@@ -121,7 +99,7 @@ class _Lying:
         self._mechanism, self._first = mechanism, first
         auction, relay, bid = self._auction(first), first.relay, first.bid
         valuation = first.case.valuations[relay]
-        self._least_share = min(_VISIBLE, _gain_share(auction, relay, valuation, bid, False) / 2)
+        self._least_share = min(_VISIBLE, gain_share(auction, relay, valuation, bid, False) / 2)
         self._kind = diagnose(auction, relay, valuation, bid).kind
 
     def shown_by(self, witness: _Witness) -> _Witness | None:
@@ -129,7 +107,7 @@ class _Lying:
         auction, relay, valuations = self._auction(witness), witness.relay, witness.case.valuations
         best = witness.bid
         if not self._pays(auction, witness, best):
-            if not isinstance(auction, Clearing) and witness is not self._first:
+            if not auction.is_cheap and witness is not self._first:
                 return None  # a fresh search at every step would take too long
             lies = best_responses(auction, valuations, np.array([relay]), LEAST_BUDGET)
             if not lies.gain[relay]:
@@ -159,7 +137,7 @@ class _Lying:
     def _pays(self, auction: WhatIf, witness: _Witness, bid: float) -> bool:
         relay = witness.relay
         max_bid, valuation = auction.market.max_bid, auction.bids[relay]
-        if bid > max_bid or _gain_share(auction, relay, valuation, bid) <= self._least_share:
+        if bid > max_bid or gain_share(auction, relay, valuation, bid) <= self._least_share:
             return False
         if _indispensable(auction, relay, bid):
             # Its gain could be blamed on our reserve price rather than on the rule.
@@ -259,21 +237,6 @@ def _silent(auction: WhatIf, relay: int, bid: float) -> bool:
     """Whether the relay serves at 0 W, for the truth or for the lie."""
     outcomes = auction.allocation, auction.if_bid(relay, bid).allocation
     return any(o.destination[relay] >= 0 and o.power_w[relay] == 0 for o in outcomes)
-
-
-def _gain_share(
-    auction: WhatIf, relay: int, valuation: float, bid: float, nudged: bool = True
-) -> float:
-    """The gain as a share of the money involved; if `nudged`, the least of those beside it."""
-    truths, lies = [float(valuation)], [float(bid)]
-    if nudged:
-        truths, lies = truths + beside(auction, valuation), lies + beside(auction, bid)
-    honest = auction.quotes(np.full(len(truths), relay), np.array(truths))
-    lying = auction.quotes(np.full(len(lies), relay), np.array(lies))
-    gain = lying.utility(valuation).min() - honest.utility(valuation).max()
-    if gain <= tolerance(lying, valuation).max() + tolerance(honest, valuation).max():
-        return 0.0
-    return float(gain / max(abs(p.payment[0]) + valuation * p.energy_w[0] for p in (honest, lying)))
 
 
 def _split_into(items: Ints, parts: int) -> list[Ints]:

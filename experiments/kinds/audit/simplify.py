@@ -1,48 +1,12 @@
-"""Ways to make a bid, or the document of a market, easier to read."""
+"""Ways to make the document of a market easier to read."""
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 _KEPT = ("max_bid", "revenue_per_mbps", "bandwidth_mhz", "cost_per_mbps")  # set, not drawn
-
-
-def _significant(digits: int, number: float) -> float:
-    return float(f"{number:.{digits}g}")
-
-
-def rounded_toward(target: float, bid: float, digits: int) -> float:
-    if bid <= 1e-30:
-        return float(bid)
-    step = 10.0 ** (math.floor(math.log10(bid)) + 1 - digits)
-    side = math.floor if target < bid else math.ceil
-    return _significant(12, side(bid / step) * step)
-
-
-def round_lies(bid: float, valuation: float) -> list[float]:
-    """A lie near 0 looks like a tie-break, so larger ones come first."""
-    larger = [_significant(1, valuation / divisor) for divisor in (2, 10, 100)]
-    if bid >= larger[-1]:
-        return round_bids(bid)
-    return larger + round_bids(bid)
-
-
-def round_bids(bid: float) -> list[float]:
-    """The bid rounded down and up to ever more digits, then the bid itself, then a little less."""
-    tries = []
-    for digits in range(1, 7):
-        sides = rounded_toward(0, bid, digits), rounded_toward(math.inf, bid, digits)
-        tries += sorted(sides, key=lambda side: abs(side - bid))
-    return list(dict.fromkeys([*tries, float(bid), _significant(2, 0.95 * bid)]))
-
-
-ROUNDERS: list[Callable[[float], float]] = [
-    lambda number: _significant(1, round(number, 2)),
-    *(partial(_significant, digits) for digits in (1, 2, 3, 4, 6)),
-]
 
 
 def drop_setting(key: str, document: dict[str, Any]) -> None:

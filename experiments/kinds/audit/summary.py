@@ -24,7 +24,6 @@ from experiments.kinds.audit.edges import (
 )
 from experiments.kinds.audit.records import AuditRecord, AuditTally
 from mechanisms.auctions.built_in import MECHANISMS
-from mechanisms.interface.myerson import Repriced
 from mechanisms.markets.market import FIXED_POWER_SCENARIOS
 from mechanisms.support.errors import InputError, InputWarning, PluginError
 
@@ -126,14 +125,14 @@ class _Summary:
         run = self._run_of(record)
         bids = run.case.bids if isinstance(record, EdgeRecord) else self.audit.rival_bids(run)
         valuations = run.case.valuations.copy()
-        valuations[found.relay] = found.valuation
+        valuations[found.bidder] = found.valuation
         return Lie(
             labels=run.labels,
             mechanism=run.mechanism,
             case=replace(run.case.with_bids(bids), valuations=valuations),
-            relay=found.relay,
+            relay=found.bidder,
             bid=None if isinstance(found, Loss) else found.bid,
-            gain=found.amount if isinstance(found, Loss) else found.gain,
+            gain=found.size if isinstance(found, Loss) else found.gain,
             draws=partial(run.auction, bids) if record.draws else None,
             draw_count=record.draws,
         )
@@ -179,7 +178,7 @@ class _Summary:
         if not (in_cells or edges.failing) or cells.not_monotone or flaw == "energy-rises":
             return line
         worst = self._run_of(cells.worst_of_any)
-        repriced = isinstance(worst.auction(worst.case.bids), Repriced)
+        repriced = worst.auction(worst.case.bids).allocation_rule is not None
         if repriced or worst.case.market.scenario not in FIXED_POWER_SCENARIOS:
             return line
         try:

@@ -9,7 +9,7 @@ from agents.strategies.learner import battery_level
 from experiments.incentives.tolerance import real_gain
 from experiments.kinds.deviate.records import LevelGain
 from mechanisms.interface.mechanism import WhatIf
-from mechanisms.interface.payoffs import Consequences
+from mechanisms.interface.surplus import Consequences
 from mechanisms.markets.case import Case
 from mechanisms.support.arrays import Floats
 
@@ -24,7 +24,7 @@ class Score(NamedTuple):
 def score(auction: WhatIf, valuations: Floats, honest: Consequences, bids: Floats) -> Score:
     lying, everyone = auction.consequences(bids), np.arange(len(bids))
     return Score(
-        gain=real_gain(auction, everyone, lying.quotes, honest.quotes, valuations),
+        gain=real_gain(auction, everyone, lying.payoffs, honest.payoffs, valuations),
         bs_change=lying.bs_change - honest.bs_change,
     )
 

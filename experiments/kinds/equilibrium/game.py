@@ -12,10 +12,10 @@ from experiments.kinds.equilibrium.bidding import Bidding, Grid, bids_at
 from experiments.kinds.equilibrium.curves import curves_of
 from experiments.kinds.equilibrium.prior import SITS_OUT, Prior
 from mechanisms.interface.mechanism import Mechanism, WhatIf
-from mechanisms.interface.payoffs import Payoffs
 from mechanisms.markets.market import Market
 from mechanisms.support.arrays import Bools, Floats
 from mechanisms.support.errors import LimitError
+from mechanisms.support.payoffs import Payoffs
 
 _MOST_CHOICES = 20_000_000  # bidders x types x ranges
 

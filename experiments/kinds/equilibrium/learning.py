@@ -47,5 +47,5 @@ def _utility_against(game: Game, bidding: Bidding, numbers: range) -> Floats:
     for draw in game.draws(Purpose.LEARNING, numbers, bidding):
         curves = game.curves(draw, edges[:-1] + rng.random() * np.diff(edges), rng)
         payment[:, 0] += curves.payment
-        energy_w[:, 0] += curves.energy_w
+        energy_w[:, 0] += curves.amount
     return payment - game.prior.valuations[:, None] * energy_w

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.incentives.tolerance import COARSE, tolerance
 from experiments.kinds.equilibrium.bidding import Bidding
 from experiments.kinds.equilibrium.game import Draw, Game, Purpose, added
-from mechanisms.interface.payoffs import Payoffs
 from mechanisms.support.arrays import Bools, Floats, Ints
 from mechanisms.support.errors import IllConditioned
+from mechanisms.support.payoffs import Payoffs
+from mechanisms.support.tolerances import TOO_COARSE
 
 _BATCHES = 20
 _SUMMING = 1e-13  # of a sum of payments
@@ -117,11 +117,11 @@ def _best_answers(game: Game, bidding: Bidding, curves: Payoffs) -> BestBids:
     column = np.column_stack([curves.utility(valuation).argmax(axis=1) for valuation in valuations])
     best, own = _at_columns(curves, column), _expected(bidding, curves)
     gain = best.utility(valuations) - own.utility(valuations)
-    noise = tolerance(best, valuations) + tolerance(own, valuations)
+    noise = best.tolerance(valuations) + own.tolerance(valuations)
     noise += _SUMMING * np.abs(curves.payment).max(axis=1, keepdims=True)
     gains = gain > noise
-    stake = valuations.max() * curves.energy_w.max(axis=1, keepdims=True)
-    if (~gains & (stake > 0) & (noise > COARSE * stake)).any():
+    stake = valuations.max() * curves.amount.max(axis=1, keepdims=True)
+    if (~gains & (stake > 0) & (noise > TOO_COARSE * stake)).any():
         raise IllConditioned(
             "floating point cannot resolve the mean utility, because some payments dwarf the "
             "costs. Lower max_bid, and leave out links that stand in for missing ones"
@@ -142,7 +142,7 @@ def _expected(bidding: Bidding, curves: Payoffs) -> Payoffs:
 def _net_utility(game: Game, by_type: Payoffs) -> Floats:
     """0 where rounding could explain it."""
     utility = by_type.utility(game.prior.valuations)
-    return utility * (np.abs(utility) > tolerance(by_type, game.prior.valuations))
+    return utility * (np.abs(utility) > by_type.tolerance(game.prior.valuations))
 
 
 def _total(game: Game, by_type: Floats) -> float:

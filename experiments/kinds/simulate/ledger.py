@@ -84,7 +84,7 @@ class Ledger:
 
         fixed_bids = np.minimum(valuations[:, None] * self._factors, market.max_bid)
         owners = everyone.repeat(len(self._factors))
-        fixed = auction.quotes(owners, fixed_bids.ravel())
+        fixed = auction.payoffs_at(owners, fixed_bids.ravel())
         honest = fixed.take(everyone * len(self._factors) + self._truth)
         fixed_gain = real_gain(auction, owners, fixed, honest, valuations)
         self._hindsight_gain[everyone, level] += fixed_gain.reshape(fixed_bids.shape)

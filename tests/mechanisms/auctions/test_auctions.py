@@ -100,7 +100,7 @@ def test_repricing_gives_what_clearing_again_does(scenario, name):
         quick = mechanism.what_if(market, bids).consequences(lies)
         slow = WhatIf(mechanism, market, bids).consequences(lies)
         assert quick.bs_change == pytest.approx(slow.bs_change, rel=1e-6, abs=1e-6)
-        assert quick.quotes.payment == pytest.approx(slow.quotes.payment, rel=1e-9, abs=1e-12)
+        assert quick.payoffs.payment == pytest.approx(slow.payoffs.payment, rel=1e-9, abs=1e-12)
 
 
 @pytest.mark.parametrize(("scenario", "name"), TRUTHFUL)
