@@ -1,7 +1,11 @@
-"""Best paths in a graph whose lengths may be negative, and of any magnitude.
+"""Shortest paths in a graph whose arc lengths may be negative, and of any magnitude.
 
-Every value carries its `size`: the sum of the magnitudes that went into it. Rounding has moved the
-value by at most NOISE · size, so a huge length blurs only the values that depend on it.
+A node's label holds the best path found to it. The label's value is a starting value less the
+length of the path, so a higher value is better.
+
+Every length and value carries a `size`: the sum of the magnitudes that went into it. Its rounding
+error is taken to be at most NOISE · size. This is a running error bound, so one huge length makes
+only the values that depend on it uncertain.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +27,7 @@ Labels = NDArray[Any]
 
 
 class Graph(NamedTuple):
-    """The arcs that leave node k are arcs[first[k] : first[k + 1]]."""
+    """Arcs grouped by tail: those that leave node k are arcs[first[k] : first[k + 1]]."""
 
     first: Ints
     arcs: Arcs
@@ -31,7 +35,12 @@ class Graph(NamedTuple):
 
 @compiled
 def graph_of(nodes: int, arcs: Arcs, backward: bool, largest_size: float) -> Graph:
-    """The graph of the arcs up to some size, each turned around if `backward`."""
+    """Group a flat array of arcs by tail, with a counting sort, into compressed sparse row form.
+
+    Arcs whose `size` is above `largest_size` are left out, and the rest are reversed if `backward`.
+    The result has `nodes` + 1 offsets and its own copy of the arcs. While it is being filled,
+    `first[k]` counts down from the end of node k's block to its start.
+    """
     first = np.zeros(nodes + 1, dtype=np.intp)
     for arc in arcs:
         if arc["size"] <= largest_size:
@@ -58,12 +67,20 @@ def set_label(label: Any, rank: int, value: float, size: float, via: int) -> Non
 
 @compiled
 def bellman_ford(graph: Graph, labels: Labels, source: int, guess: Floats) -> None:
-    """Raise each label to the best of: another node's label, less the distance from there.
+    """Raise `labels` in place by the Bellman–Ford method, until no arc can improve one.
 
-    Only `source` has a new label, or else every node does if it is NOWHERE. This is Bellman and
-    Ford's method, in which each pass takes the nodes highest above `guess` first. If no arc could
-    raise the guesses, that is Dijkstra's order and one pass is enough. No path gets more arcs than
-    there are nodes, so it ends whatever the cycles.
+    `labels` and `guess` have an entry for each node. An arc offers its head the tail's rank, and
+    the tail's value less the arc's length. `_improves` decides whether the head takes it. The
+    search starts from `source`, which must be the only node whose arcs could improve a label, or
+    from every node if `source` is NOWHERE.
+
+    A node waits for a visit whenever its label has changed. The next to be visited is the one with
+    the fewest visits, then the highest rank, then the value furthest above its `guess`. The guess
+    serves as a potential, and is there for speed: if no arc could raise the guessed values, this is
+    Dijkstra's order on reduced lengths, and one visit to each node is enough.
+
+    A path of more arcs than there are nodes is not extended, so the search ends even if there is a
+    negative cycle. The labels are then not final, and `negative_cycle` finds the cycle.
     """
     nodes = len(labels)
     steps, visits = np.zeros(nodes, dtype=np.intp), np.zeros(nodes, dtype=np.intp)
@@ -74,12 +91,12 @@ def bellman_ford(graph: Graph, labels: Labels, source: int, guess: Floats) -> No
             waiting[count], is_waiting[node] = node, True
             count += 1
     while count:
-        first, first_urgency = 0, (0, 0, 0.0)
+        first, first_priority = 0, (0, 0, 0.0)
         for position in range(count):
             node = waiting[position]
-            urgency = visits[node], -labels[node]["rank"], guess[node] - labels[node]["value"]
-            if position == 0 or urgency < first_urgency:
-                first, first_urgency = position, urgency
+            priority = visits[node], -labels[node]["rank"], guess[node] - labels[node]["value"]
+            if position == 0 or priority < first_priority:
+                first, first_priority = position, priority
         count -= 1
         tail, waiting[first] = waiting[first], waiting[count]
         is_waiting[tail] = False
@@ -96,7 +113,16 @@ def bellman_ford(graph: Graph, labels: Labels, source: int, guess: Floats) -> No
 
 @compiled
 def _improves(source: Any, arc: Any, label: Any) -> bool:
-    """Offer a label the path over one more arc, and say whether that changed it."""
+    """Relax one arc, from the label `source` to `label`. Return whether `label` was changed.
+
+    A path of higher rank always replaces the label, and one of lower rank never does. At equal
+    ranks, it depends on how the gain in value compares with the error bounds of the two paths:
+
+    - Above both bounds, the new path replaces the old.
+    - Above only the new path's bound, it replaces the old but keeps the old, larger size.
+    - Within the new path's bound of zero, the old path stays. If the new size is more than twice
+      the old, the label takes that size, since the new path may really be the better one.
+    """
     if source["rank"] < label["rank"]:
         return False
     value, size = source["value"] - arc["length"], source["size"]
@@ -106,10 +132,10 @@ def _improves(source: Any, arc: Any, label: Any) -> bool:
     if source["rank"] > label["rank"] or gain > NOISE * max(size, label["size"]):
         set_label(label, source["rank"], value, size, arc["tail"])
         return True
-    if gain > NOISE * size:  # the old path is too blurred to be sure that it is worse
+    if gain > NOISE * size:  # the old path is too uncertain to be ruled out
         set_label(label, source["rank"], value, label["size"], arc["tail"])
         return True
-    if gain >= -NOISE * size and size > 2 * label["size"]:  # and here the new one is
+    if gain >= -NOISE * size and size > 2 * label["size"]:  # likewise the new path
         label["size"] = size
         return True
     return False
@@ -117,14 +143,19 @@ def _improves(source: Any, arc: Any, label: Any) -> bool:
 
 @compiled
 def negative_cycle(arcs: Arcs, labels: Labels) -> tuple[int, Labels]:
-    """A node on a cycle of negative length, or NOWHERE; and labels whose `via` follows the cycle.
+    """Find a cycle of negative length. Return a node on it, or NOWHERE, and a label for each node.
 
-    `labels` have been spread backward over all the arcs. A huge one would hide a small cycle, so
-    the search is repeated with ever smaller arcs.
+    From that node, the labels' `via` leads around the cycle in the direction of the arcs. The given
+    `labels` must be the result of `bellman_ford` on all the arcs reversed. They are not changed.
+
+    A loop in `via` is such a cycle. But the rounding error of a huge label can hide a cycle of
+    small arcs, so the search is run again from labels of 0, without the largest arcs. Each time,
+    the limit on an arc's size becomes a thousandth of the last limit or of the largest label's
+    size, whichever is less. The search ends when it finds a cycle or the limit is 0.
     """
     nodes, largest_size = len(labels), np.inf
     while True:
-        node = _on_a_loop(labels)
+        node = _node_on_cycle(labels)
         largest = 0.0
         for label in labels:
             largest = max(largest, label["size"])
@@ -138,8 +169,8 @@ def negative_cycle(arcs: Arcs, labels: Labels) -> tuple[int, Labels]:
 
 
 @compiled
-def _on_a_loop(labels: Labels) -> int:
-    """A node from which `via` leads back to it, or NOWHERE."""
+def _node_on_cycle(labels: Labels) -> int:
+    """A node to which following `via` returns, or NOWHERE if there is none."""
     reached_from = np.full(len(labels), NOWHERE)
     for start in range(len(labels)):
         node = start

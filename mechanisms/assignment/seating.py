@@ -1,4 +1,4 @@
-"""Who serves whom, where the weights choose only the winners."""
+"""Assign destinations to the winners, for auctions whose weights decide only who wins."""
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from mechanisms.support.compiling import compiled
 
 @compiled
 def in_index_order(weight: Floats, destination: Ints) -> Ints:
-    """Seat the same winners again: each in turn takes the first destination that it can.
+    """The lexicographically first assignment of the same winners to destinations, as a new array.
 
-    It can take one if every later winner still gets a usable link.
+    `destination` (R) is a matching over the finite entries of `weight` (R x D), with NOWHERE for a
+    loser. Each winner in index order takes the lowest destination that leaves the earlier winners
+    where they are, and a usable link for every later one. Only the finiteness of a weight matters.
     """
     destination_of, relay_of = destination.copy(), np.full(weight.shape[1], NOBODY)
     for relay, j in enumerate(destination_of):
@@ -28,31 +30,39 @@ def in_index_order(weight: Floats, destination: Ints) -> Ints:
 def _take_first_destination(
     weight: Floats, destination_of: Ints, relay_of: Ints, relay: int
 ) -> None:
-    """Move a relay to its first possible destination, shifting later relays to make room."""
+    """Move `relay` to its lowest possible destination, moving only later relays to make room.
+
+    `destination_of` (R) and its inverse `relay_of` (D) are changed in place, and remain a matching
+    of the same winners. The relay first gives up its destination. A breadth-first search, backward
+    from the vacant destinations, then finds those that can be freed: `moves_to[j]` is where j's
+    relay would go. It stops early once it has reached the lowest destination that the relay could
+    hope for. The relay takes the lowest usable one found, and the others shift along that
+    augmenting path.
+    """
     relay_of[destination_of[relay]] = NOBODY
     destinations = len(relay_of)
     target = 0
     while weight[relay, target] == np.inf or 0 <= relay_of[target] < relay:
         target += 1
     # A destination can be freed if it is vacant, or if its relay can move to one that can be.
-    way_out = np.full(destinations, NOWHERE)
-    freed, found = np.empty(destinations, dtype=np.intp), 0
+    moves_to = np.full(destinations, NOWHERE)
+    queue, queued = np.empty(destinations, dtype=np.intp), 0
     for j in range(destinations):
         if relay_of[j] == NOBODY:
-            freed[found], way_out[j] = j, j
-            found += 1
-    tried = 0
-    while tried < found and way_out[target] == NOWHERE:
+            queue[queued], moves_to[j] = j, j
+            queued += 1
+    visited = 0
+    while visited < queued and moves_to[target] == NOWHERE:
         for j in range(destinations):
-            later = relay_of[j] > relay and way_out[j] == NOWHERE
-            if later and weight[relay_of[j], freed[tried]] < np.inf:
-                freed[found], way_out[j] = j, freed[tried]
-                found += 1
-        tried += 1
-    while weight[relay, target] == np.inf or way_out[target] == NOWHERE:
+            later = relay_of[j] > relay and moves_to[j] == NOWHERE
+            if later and weight[relay_of[j], queue[visited]] < np.inf:
+                queue[queued], moves_to[j] = j, queue[visited]
+                queued += 1
+        visited += 1
+    while weight[relay, target] == np.inf or moves_to[target] == NOWHERE:
         target += 1
     mover = relay
     while mover != NOBODY:
         displaced = relay_of[target]
         destination_of[mover], relay_of[target] = target, mover
-        mover, target = displaced, way_out[target]
+        mover, target = displaced, moves_to[target]

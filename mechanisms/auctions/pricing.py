@@ -1,7 +1,11 @@
-"""What a relay gets, and is paid, from its menu and its edges.
+"""Work out what a relay wins and is paid, from its menu and its edges.
 
-Its margin on a link is the menu entry less the link's weight. It gets the link with the largest
-margin. It loses if they are all negative, unless it is indispensable.
+A relay's margin on a link is the menu entry less the link's weight. It gets the link with the
+largest margin, and loses if every margin is negative. The exception is an indispensable relay,
+without which fewer destinations could be served: it always wins.
+
+Unless a function says otherwise, `menu`, `prices` and `edges` belong to one relay and have an entry
+for each of the D destinations, and `job` is the destination that the relay serves if it wins.
 """
 
 from typing import Any, NamedTuple
@@ -19,6 +23,8 @@ from mechanisms.support.compiling import compiled
 ROUNDING = 10 * NOISE
 _LOST = 1e-3  # a price is lost once rounding is this share of it, and of the most that could be bid
 
+#: What one relay gets at one bid. A loser's award is all zeros, apart from the last two flags
+#: and the error bound that goes with `ill_conditioned`.
 AWARD = np.dtype(
     [
         ("payment", float),
@@ -28,10 +34,8 @@ AWARD = np.dtype(
         ("won", np.bool_),
         ("indispensable", np.bool_),
         ("tied", np.bool_),  # a tie-break could change its payment or its energy
-        (
-            "ill_conditioned",
-            np.bool_,
-        ),  # a price is lost in rounding, and `rounding` is that price's
+        # Rounding has made some price unusable. `error_bound` is then that of the price.
+        ("ill_conditioned", np.bool_),
     ],
     align=True,
 )
@@ -39,10 +43,13 @@ Awards = NDArray[Any]
 
 
 class Pricing(NamedTuple):
+    """An auction's rules, as plain values that compiled code can read."""
+
     pays_bid: bool
     best_matching: bool
     #: Weights include the link's worth to the base station.
     welfare: bool
+    #: The weights decide only who wins, and `in_index_order` decides who serves whom.
     assigns_in_index_order: bool
     max_bid: float
 
@@ -51,7 +58,16 @@ class Pricing(NamedTuple):
 def awards_at(
     pricing: Pricing, matching: Matching, edges: Edges, relays: Ints, bids: Floats, awards: Awards
 ) -> None:
-    """Fill in what each relay gets for its bid."""
+    """Fill in `awards[n]` with what `relays[n]` gets if it alone changes its bid to `bids[n]`.
+
+    `relays`, `bids` and `awards` have N entries, and `edges` is N x D, at those bids. `awards` must
+    start as zeros, which is a loser's award. A menu does not depend on the relay's own bid, so
+    nothing is solved again, and consecutive rows for one relay share a menu.
+
+    A relay wins if its best link has rank 1, or a margin above the error bound. `tied` is set if a
+    tie-break could change the award: the margin is within the error bound of 0, or the best link
+    ties with one that is `priced_apart` from it. The caller must settle those rows another way.
+    """
     menu = matching.losers_menu
     for n, relay in enumerate(relays):
         if n == 0 or relay != relays[n - 1]:
@@ -74,7 +90,11 @@ def awards_at(
 def winners_award(
     pricing: Pricing, matching: Matching, edges: Edges, bid: float, served: int, award: Any
 ) -> None:
-    """Fill in what the winner at `post` gets. The bound on its menu is usually enough for that."""
+    """Fill in `award`, which starts as zeros, for the winner that serves the destination `served`.
+
+    `menu_bound` is enough if the entry that sets the payment is exact, since the other entries can
+    only be too high. The full menu is found if it is not, or if a price is ill-conditioned.
+    """
     menu = menu_bound(matching, served)
     if menu[served]["rank"] == 0:
         exact = menu[_pricing_link(pricing, menu, edges, served)]["via"] == served
@@ -87,7 +107,7 @@ def winners_award(
 def winners_awards(
     pricing: Pricing, matching: Matching, edges: Edges, winners: Ints, bids: Floats, awards: Awards
 ) -> None:
-    """`edges` has a row for each of `winners`. `bids` and `awards` have one for every relay."""
+    """Fill in the winners' `awards`. `bids` and `awards` go by relay, and `edges` by winner."""
     for n, i in enumerate(winners):
         winners_award(pricing, matching, edges[n], bids[i], matching.destination[i], awards[i])
 
@@ -107,7 +127,11 @@ def best_link(menu: Labels, edges: Edges) -> int:
 def _make_award(
     pricing: Pricing, menu: Labels, edges: Edges, bid: float, job: int, wins: bool, award: Any
 ) -> None:
-    """Fill in a loser's award, which is all zeros, for a relay whose best link is `job`."""
+    """Fill in `award`, which starts as zeros, for a relay whose best link is `job`.
+
+    If a price is ill-conditioned, only that flag and the price's error bound are set, whether or
+    not the relay wins. Otherwise a loser's award stays as it is.
+    """
     edge, indispensable = edges[job], menu[job]["rank"] == 1
     prices = reserve_prices(menu, edges, job) if indispensable else menu
     ill_conditioned = _ill_conditioned_price(pricing, prices, edges)
@@ -125,7 +149,7 @@ def _make_award(
 
 @compiled
 def priced_apart(pricing: Pricing, edge: Any, other: Any) -> bool:
-    """Whether it matters to a relay which of two tied links it gets."""
+    """Whether a relay's power or payment can depend on which of two tied links it gets."""
     if edge["power_w"] != other["power_w"]:
         return True
     return edge["money"] != other["money"] and not (pricing.pays_bid or pricing.best_matching)
@@ -133,13 +157,13 @@ def priced_apart(pricing: Pricing, edge: Any, other: Any) -> bool:
 
 @compiled
 def margin_error(entry: Any, edge: Any) -> float:
-    """How far rounding can have moved the margin of a usable link."""
+    """A bound on the rounding error in the margin of a usable link."""
     return ROUNDING * (entry["size"] + abs(edge["weight"]))
 
 
 @compiled
 def ties(entry: Any, edge: Any, best_entry: Any, best_edge: Any) -> bool:
-    """Whether a link's margin may be as large as the best link's."""
+    """Whether a link is usable, has the best link's rank, and reaches its margin up to rounding."""
     if edge["weight"] == np.inf or entry["rank"] != best_entry["rank"]:
         return False
     behind = (best_entry["value"] - best_edge["weight"]) - (entry["value"] - edge["weight"])
@@ -148,10 +172,16 @@ def ties(entry: Any, edge: Any, best_entry: Any, best_edge: Any) -> bool:
 
 @compiled
 def reserve_prices(menu: Labels, edges: Edges, job: int) -> Labels:
-    """The menu of an indispensable relay, which is priced against itself bidding max_bid.
+    """Finite prices for an indispensable relay, as D new labels. max_bid acts as a reserve price.
 
-    Only the links that serve one more destination are left. They are shifted so that its best
-    margin at max_bid is 0, or else its margin on `job`, if it has one and that is less.
+    Its VCG prices are unbounded, so it is priced against a copy of itself that bids max_bid. The
+    entries of rank 0 become −inf, since it never gets those links. The entries of rank 1 are all
+    shifted by one amount, which makes its best margin at max_bid 0. If that would leave a negative
+    margin on `job`, or none of those links is usable at max_bid, the margin on `job` is made 0
+    instead. `job` may be NOWHERE only if one of them is usable at max_bid.
+
+    The link whose margin becomes 0 is the anchor. Its price is set to its weight directly, so that
+    it does not inherit the menu's rounding error.
     """
     anchor, anchor_weight, best_margin = NOWHERE, 0.0, -np.inf
     for j in range(len(menu)):
@@ -176,22 +206,34 @@ def reserve_prices(menu: Labels, edges: Edges, job: int) -> Labels:
 def _payment(
     pricing: Pricing, prices: Labels, edges: Edges, bid: float, job: int
 ) -> tuple[float, float]:
-    """The payment for serving `job`, and the size of the numbers behind it."""
+    """The payment for serving `job`, and its size, from which the caller bounds its rounding error.
+
+    With e the energy of that link, the payment is never below b·e. It is:
+
+    - under pay-as-bid, b·e;
+    - with welfare weights, b·e plus the margin, which is the VCG payment;
+    - otherwise, the price of `_pricing_link` times that link's `money`. With the weight b·e and the
+      price of `job`, this too is the VCG payment.
+    """
     edge, entry = edges[job], prices[job]
-    asked = bid * edge["energy_w"]
+    bid_cost = bid * edge["energy_w"]
     if pricing.pays_bid:
-        return asked, asked
+        return bid_cost, bid_cost
     if pricing.welfare:
         margin = max(entry["value"] - edge["weight"], 0.0)
-        return asked + margin, asked + entry["size"] + abs(edge["worth"])
+        return bid_cost + margin, bid_cost + entry["size"] + abs(edge["worth"])
     k = _pricing_link(pricing, prices, edges, job)
     price, size = prices[k]["value"] * edges[k]["money"], prices[k]["size"] * edges[k]["money"]
-    return max(price, asked), size + asked
+    return max(price, bid_cost), size + bid_cost
 
 
 @compiled
 def _pricing_link(pricing: Pricing, prices: Labels, edges: Edges, job: int) -> int:
-    """The link whose price is paid: the job, or the best paid of those that the relay could win."""
+    """The destination whose price sets the payment.
+
+    It is `job`, except under the best-matching rule. That rule takes the link that pays the most,
+    among `job` and the usable links whose margin is not negative by more than its error bound.
+    """
     best, best_price = job, prices[job]["value"] * edges[job]["money"]
     if pricing.best_matching:
         for j, entry in enumerate(prices):
@@ -205,11 +247,15 @@ def _pricing_link(pricing: Pricing, prices: Labels, edges: Edges, job: int) -> i
 
 @compiled
 def _ill_conditioned_price(pricing: Pricing, prices: Labels, edges: Edges) -> int:
-    """A usable link whose price is a small difference of huge numbers, or NOWHERE."""
+    """The first usable link whose price has too large a rounding error to be used, or NOWHERE.
+
+    Such a price is a small difference of huge numbers. Its error bound is a noticeable share of the
+    price, of the link's weight, and of max_bid · e in units of weight, which must be above 0.
+    """
     for j, entry in enumerate(prices):
         edge = edges[j]
         if ROUNDING * entry["size"] > _LOST * max(abs(entry["value"]), abs(edge["weight"])):
-            most = pricing.max_bid * edge["energy_w"] / edge["money"]
-            if ROUNDING * entry["size"] > _LOST * most > 0:
+            max_bid_weight = pricing.max_bid * edge["energy_w"] / edge["money"]
+            if ROUNDING * entry["size"] > _LOST * max_bid_weight > 0:
                 return j
     return NOWHERE

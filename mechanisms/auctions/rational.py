@@ -1,4 +1,4 @@
-"""A second opinion on a small fixed-power market: every matching, in exact fractions."""
+"""An independent check of a small fixed-power auction, which lists every matching in fractions."""
 
 from fractions import Fraction
 from typing import NamedTuple
@@ -10,21 +10,21 @@ MOST_LINKS = 40  # beyond this, there are too many matchings to list
 
 
 class Listed(NamedTuple):
-    """A matching: its weight, and each relay's destination or None."""
+    """A matching: its total weight, and for each relay its destination or None."""
 
     weight: Fraction
     served: tuple[int | None, ...]
 
 
 class Link(NamedTuple):
-    """Its weight is bid · energy / divisor."""
+    """A usable link. Its weight is bid · energy_w / divisor, where the divisor is its rate or 1."""
 
     energy_w: Fraction
     divisor: Fraction
 
 
 def decimal(number: float) -> Fraction:
-    """The number as a market file writes it: 0.1 is one tenth."""
+    """The number as the decimal that a market file would show, so that 0.1 is exactly 1/10."""
     return Fraction(repr(float(number)))
 
 
@@ -46,7 +46,12 @@ class RationalAuction:
                     )
 
     def utilities(self, bids: list[Fraction], relay: int, valuation: Fraction) -> set[Fraction]:
-        """The relay's utility under each way of breaking ties."""
+        """The utilities that the relay can get at these bids, over all ways of breaking ties.
+
+        Only the matchings that serve the most destinations count, and any lightest one may be
+        chosen. Payments are measured from `threshold`, the least weight of those without the relay.
+        If the relay is in all of them, it is their least weight when the relay bids max_bid.
+        """
         matchings = self._largest(bids)
         least = min(matching.weight for matching in matchings)
         without = [matching for matching in matchings if matching.served[relay] is None]
@@ -56,10 +61,10 @@ class RationalAuction:
 
         def price(weight: Fraction, j: int) -> Fraction:
             link = self.links[relay][j]
-            asked = bids[relay] * link.energy_w
+            bid_cost = bids[relay] * link.energy_w
             if self.rules.payment == "bid":
-                return asked
-            return asked + (threshold - weight) * link.divisor
+                return bid_cost
+            return bid_cost + (threshold - weight) * link.divisor
 
         prices = []
         for matching in matchings:
@@ -76,6 +81,7 @@ class RationalAuction:
         return {utility(m.served[relay]) for m in matchings if m.weight == least}
 
     def _largest(self, bids: list[Fraction]) -> list[Listed]:
+        """Every matching that serves the most destinations, built up one relay at a time."""
         matchings = [Listed(Fraction(0), ())]
         for bid, links in zip(bids, self.links, strict=True):
             weights: dict[int | None, Fraction] = {None: Fraction(0)}

@@ -1,4 +1,7 @@
-"""What one relay's other bid does to the base station, without solving the assignment again."""
+"""How the base station's utility changes when one relay changes its bid.
+
+The matching is repaired from the present one, which is quicker than solving the assignment again.
+"""
 
 from typing import NamedTuple
 
@@ -30,7 +33,7 @@ from mechanisms.support.compiling import compiled
 
 
 class SolverState(NamedTuple):
-    """An auction at its bids. `bs_changes` alters the R x D tables, and restores them."""
+    """An auction solved at its bids. `bs_changes` alters its arrays, and then restores them."""
 
     pricing: Pricing
     matching: Matching
@@ -42,32 +45,49 @@ class SolverState(NamedTuple):
 
 @compiled
 def bystanders(matching: Matching, weight: Floats, edges: Edges, relays: Ints) -> Bools:
-    """The relays that neither win nor set a price, at their standing weights or at these edges."""
-    idle = np.empty(len(relays), dtype=np.bool_)
+    """For each of N relays, whether it surely neither wins nor sets a price, at either of two bids.
+
+    `weight` (R x D) is at the present bids, and `edges` (N x D) at the other bid of each relay. A
+    bystander is a loser whose every usable link, at both bids, weighs more than the cost of
+    replacing that destination's relay, by more than the error bound. It is then on no shortest
+    path. A usable link to a destination that has no replacement rules a relay out.
+    """
+    is_bystander = np.empty(len(relays), dtype=np.bool_)
     for n, relay in enumerate(relays):
-        idle[n] = matching.destination[relay] == NOWHERE
+        is_bystander[n] = matching.destination[relay] == NOWHERE
         for j, replacement in enumerate(matching.replacement):
             lighter = min(weight[relay, j], edges[n, j]["weight"])
             error_bound = ROUNDING * (replacement["size"] + abs(lighter))
             if lighter < np.inf and (
                 replacement["rank"] < 0 or lighter + replacement["value"] <= error_bound
             ):
-                idle[n] = False
-    return idle
+                is_bystander[n] = False
+    return is_bystander
 
 
 @compiled
 def bs_changes(baseline: SolverState, edges: Edges, relays: Ints, bids: Floats) -> Floats:
-    """The change in BS utility if `relays[n]` alone bids `bids[n]`; NaN if a tie decides it."""
+    """For each n, the change in the base station's utility if `relays[n]` alone bids `bids[n]`.
+
+    `edges` is N x D, at those bids. The change is 0 for a bystander. For any other relay:
+
+    1. If it is a winner, remove it along its replacement path. That gives the best matching
+       without it.
+    2. Write its new bid into `baseline`, and let `cancel_cycles` bring it back in if it should win.
+    3. Price the new matching, and restore `baseline`, which thus ends as it began.
+
+    The change is NaN if it could depend on a tie-break, or if a price is ill-conditioned. The
+    caller must then run the auction again at that bid.
+    """
     changes = np.zeros(len(relays))
-    idle = bystanders(baseline.matching, baseline.weight, edges, relays)
+    is_bystander = bystanders(baseline.matching, baseline.weight, edges, relays)
     for n, relay in enumerate(relays):
-        if idle[n]:
+        if is_bystander[n]:
             continue
         own_edges, own_bid = baseline.edges[relay].copy(), baseline.bids[relay]
         before = baseline.matching
         relay_of, served = before.relay_of.copy(), before.destination[relay]
-        if served != NOWHERE:  # it leaves, to come back as a loser would
+        if served != NOWHERE:  # remove the winner, so that it can enter again as a loser
             relay_of = augment(
                 baseline.weight, relay_of, before.destination, served, before.replacement
             )
@@ -81,6 +101,7 @@ def bs_changes(baseline: SolverState, edges: Edges, relays: Ints, bids: Floats) 
 
 @compiled
 def _put_bid(baseline: SolverState, relay: int, bid: float, edges: Edges) -> None:
+    """Overwrite one relay's bid, edges and weights in `baseline`."""
     baseline.bids[relay] = bid
     for j, edge in enumerate(edges):
         baseline.edges[relay, j], baseline.weight[relay, j] = edge, edge["weight"]
@@ -88,18 +109,25 @@ def _put_bid(baseline: SolverState, relay: int, bid: float, edges: Edges) -> Non
 
 @compiled
 def _bs_change(baseline: SolverState, matching: Matching) -> float:
+    """The base station's utility under `matching` less that in `baseline.surplus`, or NaN.
+
+    `baseline` must already hold the new bid. NaN means a tie that matters, or an ill-conditioned
+    price.
+    """
     pricing, count = baseline.pricing, len(baseline.bids)
     after = Surplus(worth=np.zeros(count), payment=np.zeros(count), error_bound=np.zeros(count))
     destination_of = matching.destination
     if pricing.assigns_in_index_order:
         destination_of = in_index_order(baseline.weight, destination_of)
     awards = np.zeros(len(matching.relay_of), dtype=AWARD)
-    for job, relay in enumerate(matching.relay_of):
+    for served, relay in enumerate(matching.relay_of):
         if relay == NOBODY:
             continue
-        award = awards[job]
-        winners_award(pricing, matching, baseline.edges[relay], baseline.bids[relay], job, award)
-        if award["ill_conditioned"] or _hangs_on_a_tie(pricing, matching, baseline.edges, job):
+        award = awards[served]
+        winners_award(pricing, matching, baseline.edges[relay], baseline.bids[relay], served, award)
+        if award["ill_conditioned"] or _depends_on_tie_break(
+            pricing, matching, baseline.edges, served
+        ):
             return np.nan
         after.worth[relay] = baseline.edges[relay, destination_of[relay]]["worth"]
         after.payment[relay], after.error_bound[relay] = award["payment"], award["error_bound"]
@@ -107,23 +135,30 @@ def _bs_change(baseline: SolverState, matching: Matching) -> float:
 
 
 @compiled
-def _hangs_on_a_tie(pricing: Pricing, matching: Matching, edges: Edges, job: int) -> bool:
-    """Whether a winner could as well lose, or serve elsewhere to some other effect."""
-    relay, menu, exact = matching.relay_of[job], menu_bound(matching, job), False
-    own = edges[relay, job]
-    if menu[job]["rank"] == 0 and menu[job]["value"] - own["weight"] <= margin_error(
-        menu[job], own
+def _depends_on_tie_break(pricing: Pricing, matching: Matching, edges: Edges, served: int) -> bool:
+    """Whether a tie-break involving the winner at `served` could change the base station's utility.
+
+    It could if the winner's margin is within the error bound of 0. It could also if another of its
+    links ties with its own, and is `priced_apart` from it. Unless destinations are assigned in
+    index order, a tied link also counts if its destination is unserved, or if it differs in worth
+    from the link that serves there now. `edges` is R x D. Ties are looked for in `menu_bound`, and
+    the full menu is found only to confirm one.
+    """
+    relay, menu, exact = matching.relay_of[served], menu_bound(matching, served), False
+    own = edges[relay, served]
+    if menu[served]["rank"] == 0 and menu[served]["value"] - own["weight"] <= margin_error(
+        menu[served], own
     ):
         return True
     for j, rival in enumerate(matching.relay_of):
         other = edges[relay, j]
-        if j == job or not ties(menu[j], other, menu[job], own):
+        if j == served or not ties(menu[j], other, menu[served], own):
             continue
         matters = priced_apart(pricing, own, other)
         if not pricing.assigns_in_index_order:
             matters |= rival == NOBODY or other["worth"] != edges[rival, j]["worth"]
         if matters and not exact:
             menu, exact = menu_of(matching, relay), True
-        if matters and ties(menu[j], other, menu[job], own):
+        if matters and ties(menu[j], other, menu[served], own):
             return True
     return False

@@ -1,9 +1,15 @@
-"""With fixed powers, every margin is a line in the bid, and the relay gets the highest.
+"""Split a relay's range of bids into segments, over each of which it wins the same energy or loses.
 
-A segment is a range of bids over which one line is on top. Within it the energy is constant, and
-the payment is constant (Clarke), steps down wherever another line crosses zero (best-matching), or
-rises (pay-as-bid). So the best bid comes before the first such crossing, or else just inside the
-right end. Under the last two rules, neighbouring segments of equal energy count as one.
+With fixed powers, the margin on each link is a line in the bid, and the relay gets the link whose
+line is highest. A segment is one piece of the upper envelope of these lines. Within it the energy
+is constant, and the payment depends on the rule:
+
+- The price of the link served is constant, so every bid in the segment is as good.
+- The best-matching payment can step down where another line crosses zero, so a bid before the first
+  such crossing is best.
+- The pay-as-bid payment rises, so the best bid is just inside the right end.
+
+Under the last two rules, neighbouring segments of equal energy are merged.
 """
 
 from typing import Any, NamedTuple
@@ -24,7 +30,8 @@ _CLEAR_OF_TIES = 20  # candidates keep this many rounding errors away from a tie
 _PARALLEL = 1e-12  # slopes this close, relative to themselves, differ by rounding alone
 _BLURRED = 1e-5  # of a bid: where a crossing is less sure than this, the lines cannot be trusted
 
-#: The margin is height − slope · bid. `price` is the height that the payment rule sees.
+#: A link's margin is height − slope · bid, where `height` is its menu entry. `price` is the same,
+#: except that it is the reserve price for an indispensable relay.
 LINE = np.dtype(
     [
         ("height", float),
@@ -38,13 +45,17 @@ Lines = NDArray[Any]
 
 
 class Segments(NamedTuple):
-    """An entry a segment, with those of a relay in rising order. The bids keep clear of ties."""
+    """The first four arrays have an entry for each segment. A relay's segments are in rising order.
+
+    `first_bid` and `last_bid` lie just inside the segment's ends, away from the ties there.
+    `best_bid` is a bid at which the segment pays the most.
+    """
 
     relays: Ints
     first_bid: Floats
     best_bid: Floats
     last_bid: Floats
-    #: The relays whose lines cannot be trusted.
+    #: The relays whose segments may be wrong because of rounding.
     ill_conditioned: Ints
 
 
@@ -52,10 +63,24 @@ class Segments(NamedTuple):
 def segments_of(
     pricing: Pricing, matching: Matching, at_one: Edges, relays: Ints, usual_bid: float
 ) -> Segments:
-    """`at_one` holds each relay's edges at a bid of 1, where a weight is its own slope."""
-    most = at_one.size + len(relays)
-    owners, count = np.empty(most, dtype=np.intp), 0
-    first, best, last = np.empty(most), np.empty(most), np.empty(most)
+    """The segments of each of N relays over the bids from 0 to max_bid, the other bids being fixed.
+
+    `at_one` (N x D) holds the relays' edges at a bid of 1, where a weight equals its slope in the
+    bid. `usual_bid` is the scale of the bids, for judging errors. No argument is changed.
+
+    The upper envelope is traced from left to right. It starts with the highest line at a bid of 0,
+    and moves to the flatter line that first overtakes the present one. The slope falls at each
+    step, so a relay has at most D + 1 segments, and tracing them takes O(D²) time. The bids at
+    which it loses form a segment too.
+
+    Where two segments meet, each is trimmed by the breakpoint's error bound and a small share of
+    the bid, so that no tie-break decides the outcome at its ends. A segment of which nothing is
+    left is dropped. A relay is reported as ill-conditioned if a dropped segment was not negligibly
+    short, or if `_is_ill_conditioned` holds for any segment. Its segments are still returned.
+    """
+    capacity = at_one.size + len(relays)
+    relay_of, count = np.empty(capacity, dtype=np.intp), 0
+    first, best, last = np.empty(capacity), np.empty(capacity), np.empty(capacity)
     ill_conditioned, ill_count = np.empty(len(relays), dtype=np.intp), 0
     merges = pricing.pays_bid or pricing.best_matching
     for n, relay in enumerate(relays):
@@ -68,10 +93,10 @@ def segments_of(
             clear_start = start * (1 + INSIDE) + start_error
             clear_end = min(overtaken * (1 - INSIDE) - error_bound, pricing.max_bid)
             is_ill |= _is_ill_conditioned(lines, top, start, end, usual_bid)
-            # Where three lines meet, rounding can leave a sliver: one tying bid, which is left out.
+            # Skip the tiny segment that rounding can make of a bid at which three lines meet.
             if clear_end > clear_start:
                 if not (merges and lines[top]["energy_w"] == last_energy_w):
-                    owners[count] = relay
+                    relay_of[count] = relay
                     best[count] = (start + min(_step_down(lines, start), end)) / 2
                     first[count] = clear_start if start else _ABOVE_ZERO * best[count]
                     count += 1
@@ -85,13 +110,16 @@ def segments_of(
             ill_conditioned[ill_count] = relay
             ill_count += 1
     return Segments(
-        owners[:count], first[:count], best[:count], last[:count], ill_conditioned[:ill_count]
+        relay_of[:count], first[:count], best[:count], last[:count], ill_conditioned[:ill_count]
     )
 
 
 @compiled
 def _lines(menu: Labels, at_one: Edges) -> Lines:
-    """A line for each link that the relay could get, and one for losing if it can lose."""
+    """The margin line of each link that the relay could get, and the zero line if it can lose.
+
+    An indispensable relay cannot lose, and gets only links of rank 1, at its `reserve_prices`.
+    """
     job = best_link(menu, at_one)
     rank = 0 if job == NOWHERE else menu[job]["rank"]
     prices = menu
@@ -106,7 +134,7 @@ def _lines(menu: Labels, at_one: Edges) -> Lines:
             line["price"], line["energy_w"] = prices[j]["value"], at_one[j]["energy_w"]
             count += 1
     if rank == 0:
-        lines[count]["energy_w"] = -1.0  # unlike any link's, even one that takes no energy
+        lines[count]["energy_w"] = -1.0  # so that losing is never merged with a link of energy 0
         count += 1
     return lines[:count]
 
@@ -122,39 +150,46 @@ def _highest_at_zero(lines: Lines) -> int:
 
 @compiled
 def _overtaking(lines: Lines, top: int, start: float) -> tuple[int, float, float]:
-    """The line that next overtakes the top one, at what bid, and how unsure that bid is."""
+    """The flatter line that first overtakes `top`, the bid at which it does, and that bid's error.
+
+    The bid is no less than `start`. If no line overtakes, the result is (`top`, inf, 0).
+    """
     following, overtaken, error_bound = top, np.inf, 0.0
     for k, line in enumerate(lines):
-        closing = lines[top]["slope"] - line["slope"]
-        if closing > _PARALLEL * lines[top]["slope"]:
-            crossing = max((lines[top]["height"] - line["height"]) / closing, start)
+        slope_gap = lines[top]["slope"] - line["slope"]
+        if slope_gap > _PARALLEL * lines[top]["slope"]:
+            crossing = max((lines[top]["height"] - line["height"]) / slope_gap, start)
             if crossing < overtaken:
                 following, overtaken = k, crossing
-                error_bound = (lines[top]["margin_error"] + line["margin_error"]) / closing
+                error_bound = (lines[top]["margin_error"] + line["margin_error"]) / slope_gap
     return following, overtaken, error_bound
 
 
 @compiled
 def _is_ill_conditioned(lines: Lines, top: int, start: float, end: float, usual_bid: float) -> bool:
-    """Whether huge heights leave it open which line is on top over much of a segment."""
+    """Whether rounding leaves it unclear that `top` is the highest line from `start` to `end`.
+
+    That is so if, at either end, another line comes within the two lines' joint error bound, and
+    that bound is a noticeable share of the steeper line's weight at `usual_bid`.
+    """
     for k, line in enumerate(lines):
         margin_error = line["margin_error"] + lines[top]["margin_error"]
         if (
             margin_error > _BLURRED * usual_bid * max(line["slope"], lines[top]["slope"]) > 0
             and k != top
         ):
-            lead, closing = (
+            lead, slope_gap = (
                 lines[top]["height"] - line["height"],
                 lines[top]["slope"] - line["slope"],
             )
-            if min(lead - closing * start, lead - closing * end) <= margin_error:
+            if min(lead - slope_gap * start, lead - slope_gap * end) <= margin_error:
                 return True
     return False
 
 
 @compiled
 def _step_down(lines: Lines, start: float) -> float:
-    """The first bid beyond `start` at which some line crosses zero."""
+    """The first bid surely beyond `start` at which some price − slope · bid is 0, or inf."""
     first = np.inf
     for line in lines:
         if line["slope"] > 0 and (line["price"] - line["margin_error"]) / line["slope"] > start:

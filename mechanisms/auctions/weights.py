@@ -1,4 +1,8 @@
-"""How an auction weighs each link at a bid."""
+"""The weight that an auction gives each link at a bid, with the power and worth that go with it.
+
+In the formulas, b is the bid, e the energy, Γ the rate, a the revenue per Mbps, C the interference
+cost and C_T its limit. BS is the base station.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,23 +22,25 @@ EDGE = np.dtype(
     [
         ("weight", float),
         ("at_max_bid", float),  # the weight at max_bid, which prices an indispensable relay
-        ("money", float),  # what a unit of weight is paid
+        ("money", float),  # the payment per unit of weight: Γ for b·e / Γ, and otherwise 1
         ("power_w", float),
         ("energy_w", float),
-        ("worth", float),  # a·Γ − C, to the base station
+        ("worth", float),  # a·Γ − C: what the link is worth to the BS before it pays
     ]
 )
-Edges = NDArray[Any]  # a row a bid, a column a destination
+Edges = NDArray[Any]  # the last axis runs over the destinations
 
 
 @dataclass(frozen=True)
 class Rules:
     """The three choices that tell the built-in auctions apart.
 
-    weight: b·e, b·e / Γ, or b·e + C − a·Γ at the power that is best for the BS.
-    limit: C_T is ignored, excludes a link, or caps its power.
-    payment: the menu's price for the link served (the Clarke rule, and the literal reading),
-        the best price among the links that the relay could win, or the bid.
+    weight: "energy" is b·e, and "energy-per-rate" is b·e / Γ. "welfare" is b·e + C − a·Γ, at the
+        power that is best for the BS.
+    limit: C_T is "ignored", "excludes" a link that costs more, or "caps" the link's power.
+    payment: "served" pays the menu's price for the link served. That is the Clarke rule, or with
+        b·e / Γ the literal reading of the paper's formula. "best-matching" pays the best price
+        among the links that the relay could win. "bid" pays b·e.
     """
 
     weight: Literal["energy", "energy-per-rate", "welfare"]
@@ -55,7 +61,7 @@ class _FixedLinks(NamedTuple):
 
 
 class FixedPowers:
-    """Weights that are lines in the bid: b·e, or b·e / Γ."""
+    """Weights where the power does not depend on the bid, so they are linear: b·e, or b·e / Γ."""
 
     def __init__(self, market: Market, rules: Rules) -> None:
         assert market.links is not None
@@ -71,10 +77,11 @@ class FixedPowers:
         )
 
     def weights(self, bids: Floats) -> Floats:
-        """R x D, with a bid a relay."""
+        """The R x D weights, given each relay's bid."""
         return _fixed_weights(self._links, bids)
 
     def edges(self, relays: Ints, bids: Floats, at_max_bid: bool = True) -> Edges:
+        """The N x D edges of `relays[n]` at `bids[n]`. The `at_max_bid` field is always filled."""
         return _fixed_edges(self._links, relays, bids)
 
 
@@ -82,6 +89,7 @@ class FixedPowers:
 def _weight(
     bid: float, power_w: float, energy_w: float, rate: float, cost: float, links: _FixedLinks
 ) -> float:
+    """One link's weight. It is infinite if the link breaks a limit, has no rate, or is missing."""
     usable = (power_w <= links.max_power_w) & (cost <= links.interference_limit)
     slope = energy_w / rate if links.per_rate else energy_w
     return bid * slope if usable & (rate > NO_RATE_MBPS) else np.inf
@@ -117,7 +125,7 @@ def _fixed_edges(links: _FixedLinks, relays: Ints, bids: Floats) -> Edges:
 
 
 class Solved(NamedTuple):
-    """Links, each at the best power for some bid."""
+    """Links, each at the power that is best for the BS at some bid. The fields share one shape."""
 
     weight: Floats
     power_w: Floats
@@ -126,7 +134,7 @@ class Solved(NamedTuple):
 
 
 class ChosenPowers:
-    """Weights at the power that the BS would choose for the bid."""
+    """The welfare weights b·e + C − a·Γ, at the power that the BS would choose for the bid."""
 
     def __init__(self, market: Market, rules: Rules) -> None:
         assert market.radio is not None
@@ -139,7 +147,11 @@ class ChosenPowers:
         self._last = np.full(market.relays, np.nan), np.empty(market.linked.shape)
 
     def weights(self, bids: Floats) -> Floats:
-        """R x D, with a bid a relay. Only the rows whose bid differs from the last are solved."""
+        """The R x D weights, given each relay's bid.
+
+        Only the rows whose bid has changed since the last call are solved again. `bids` and the
+        result are kept for that comparison, so the caller must not change them.
+        """
         last_bids, last_weight = self._last
         changed, weight = np.flatnonzero(bids != last_bids), last_weight.copy()
         step = max(_BATCH // len(weight.T), 1)
@@ -150,7 +162,10 @@ class ChosenPowers:
         return weight
 
     def edges(self, relays: Ints, bids: Floats, at_max_bid: bool = True) -> Edges:
-        """The `at_max_bid` field takes as long as the rest. Only indispensable relays need it."""
+        """The N x D edges of `relays[n]` at `bids[n]`.
+
+        Filling `at_max_bid` doubles the work, and only indispensable relays need that field.
+        """
         linked = self._radio.linked[relays]
         edges = self._table(relays, bids, linked)
         if at_max_bid:
@@ -159,8 +174,12 @@ class ChosenPowers:
         return edges
 
     def edges_below(self, relays: Ints, bids: Floats, ceiling: Floats) -> Edges:
-        """A link surely above `ceiling` is left unusable, which saves finding its power."""
-        # A weight is a minimum of lines in the bid, so it lies above its chord.
+        """Like `edges`, but skip the links that surely weigh more than `ceiling` (N x D).
+
+        Those are marked unusable, which saves finding their best power.
+        """
+        # A weight is a minimum of linear functions of the bid, so it is concave. The chord between
+        # its values at 0 and at max_bid is therefore a lower bound.
         low, high = (end.weight[relays] for end in self.ends)
         share = (bids / self._max_bid)[:, None]
         wanted = self._radio.linked[relays] & (low * (1 - share) + high * share <= ceiling)
@@ -170,11 +189,11 @@ class ChosenPowers:
 
     @cached_property
     def ends(self) -> tuple[Solved, Solved]:
-        """R x D: every link at bid 0, and at max_bid."""
+        """Every link solved at a bid of 0, and at max_bid, as R x D tables."""
         return self._all_links(0.0), self._all_links(self._max_bid)
 
     def solve(self, i: Ints, j: Ints, bids: Floats) -> Solved:
-        """Each link (i, j) at its bid."""
+        """Solve the link from relay `i[n]` to destination `j[n]` at `bids[n]`, for each n."""
         radio, most_w = self._radio, np.full(len(i), self._max_power_w)
         if self._capped:
             most_w = np.minimum(most_w, radio.most_power_w(self._limit, i, j))
@@ -190,6 +209,7 @@ class ChosenPowers:
         )
 
     def _table(self, relays: Ints, bids: Floats, wanted: Bools) -> Edges:
+        """N x D edges, without `at_max_bid`. The links that are not `wanted` are left unusable."""
         row, j = np.divmod(np.flatnonzero(wanted), wanted.shape[1])
         solved = self.solve(relays[row], j, bids[row])
         return _chosen_edges(solved, row, j, self._processing_w[relays], wanted.shape[1])
@@ -208,6 +228,7 @@ class ChosenPowers:
 def _chosen_edges(
     solved: Solved, row: Ints, j: Ints, processing_w: Floats, destinations: int
 ) -> Edges:
+    """Put solved link n at (`row[n]`, `j[n]`) in a table of edges that are otherwise unusable."""
     edges = np.zeros((len(processing_w), destinations), dtype=EDGE)
     for edge in edges.ravel():
         edge["weight"], edge["money"] = np.inf, 1.0
@@ -221,7 +242,7 @@ def _chosen_edges(
 
 
 def weigher(market: Market, rules: Rules) -> FixedPowers | ChosenPowers:
-    """The market's weights under these rules, shared by the auctions that agree on them."""
+    """The object that weighs a market's links. Auctions with the same weight and limit share it."""
     key = rules.weight, rules.limit
     if key not in market.memo:
         kind = ChosenPowers if rules.weight == "welfare" else FixedPowers

@@ -1,11 +1,14 @@
-"""The power that is best for the base station, given a bid.
+"""Find the transmit power that is best for the base station, given a relay's bid.
 
-For every scheme and both interference models, a·Γ(P) − b·P − C(P) is a constant plus
+At the power P, a link earns a·Γ(P), is bid at b·P plus a constant, and causes interference that
+costs C(P). For every relaying scheme and both interference models, a·Γ(P) − b·P − C(P) is a
+constant plus
 
     Σ over four terms of  w · ln(1 + q·P)   −   slope · P.
 
-With the uplink cost that is not concave, and a local optimum would make the auction manipulable.
-So both ends are compared with every stationary point, which are the roots of a quartic.
+With the uplink cost this is not concave, and settling for a local maximum would let a relay gain by
+misreporting. So the global maximum is found, by comparing both ends of the range with the
+stationary points. Those are roots of a polynomial of degree four at most.
 """
 
 import math
@@ -17,32 +20,49 @@ from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.compiling import compiled
 
 Four = tuple[float, float, float, float]
-Quartic = tuple[float, float, float, float, float]  # from the constant up
+Quartic = tuple[float, float, float, float, float]  # coefficients, the constant term first
 
 
 @compiled
 def best_powers(
     channels: Channels, revenue_per_mbps: float, bids: Floats, i: Ints, j: Ints, most_w: Floats
 ) -> Floats:
-    """For each link (i, j), the P in [0, most_w] that maximises a·Γ(P) − b·P − C(P)."""
+    """For each of N links, the P in [0, most_w] that maximises a·Γ(P) − b·P − C(P).
+
+    `bids`, `most_w` and the result have an entry for each link from relay `i[n]` to destination
+    `j[n]`. Two of the objective's logarithms come from the rate, and two from the uplink cost. The
+    linear cost adds to the slope.
+
+    The range ends at `most_w`, or sooner if the rate stops rising, since more power then only costs
+    more. P is rescaled so that this range is [0, 1], which `_best_share` searches.
+    """
     power_w = np.zeros(len(bids))
-    earned, lost = revenue_per_mbps * channels.mbps_per_nat, channels.cost_per_nat
+    revenue_per_nat, cost_per_nat = revenue_per_mbps * channels.mbps_per_nat, channels.cost_per_nat
     for n in range(len(bids)):
         first_hop, direct = channels.first_hop[i[n]], channels.direct[j[n]]
         gain, inr = channels.sinr_per_watt[i[n], j[n]], channels.inr_per_watt[i[n]]
         rising, falling, saturation_w = _rate_terms(channels.scheme, first_hop, direct, gain)
-        top = min(most_w[n], saturation_w)
-        if top > 0:
-            w = earned, -earned, -lost, lost
-            q = rising * top, falling * top, inr * top, inr / (1 + channels.uplink_snr[j[n]]) * top
-            slope = (bids[n] + channels.cost_per_watt[i[n]]) * top
-            power_w[n] = top * _best_share(w, q, slope)
+        top_w = min(most_w[n], saturation_w)
+        if top_w > 0:
+            w = revenue_per_nat, -revenue_per_nat, -cost_per_nat, cost_per_nat
+            q = (
+                rising * top_w,
+                falling * top_w,
+                inr * top_w,
+                inr / (1 + channels.uplink_snr[j[n]]) * top_w,
+            )
+            slope = (bids[n] + channels.cost_per_watt[i[n]]) * top_w
+            power_w[n] = top_w * _best_share(w, q, slope)
     return power_w
 
 
 @compiled
 def capped_powers(channels: Channels, limit: float, lost_sinr: float, i: Ints, j: Ints) -> Floats:
-    """For each link, the most power whose cost is within a limit. It allows `lost_sinr`."""
+    """For each link (i[n], j[n]), the most power whose interference cost is within `limit`.
+
+    `lost_sinr` is the value of `formulas._lost_sinr` at which the uplink cost equals `limit`. The
+    power is infinite if the cost never gets that high.
+    """
     power_w = np.full(len(i), np.inf)
     for n in range(len(i)):
         snr, inr = channels.uplink_snr[j[n]], channels.inr_per_watt[i[n]]
@@ -57,7 +77,11 @@ def capped_powers(channels: Channels, limit: float, lost_sinr: float, i: Ints, j
 def _rate_terms(
     scheme: int, first_hop: float, direct: float, gain: float
 ) -> tuple[float, float, float]:
-    """ln(1 + s) is a constant + ln(1 + q₁·P) − ln(1 + q₂·P), up to some power: q₁, q₂ and that."""
+    """(q₁, q₂, saturation power) for one link, whose second hop has an SINR of `gain` per watt.
+
+    Up to the saturation power, ln(1 + s) is a constant + ln(1 + q₁·P) − ln(1 + q₂·P). Beyond it,
+    s is constant. Only decode-and-forward saturates, where its first hop becomes the limit.
+    """
     if scheme == NORMAL:
         return gain, 0.0, np.inf
     if scheme == AMPLIFY:
@@ -72,7 +96,11 @@ def _rate_terms(
 
 @compiled
 def _best_share(w: Four, q: Four, slope: float) -> float:
-    """The x in [0, 1] that maximises Σ w·ln(1 + q·x) − slope·x."""
+    """The x in [0, 1] that maximises Σ w·ln(1 + q·x) − slope·x, where no q is negative.
+
+    Over a common denominator, which is positive, the derivative has a quartic numerator. So the
+    maximum is at 0, at 1, or where that quartic changes sign. Of equal values, the least x wins.
+    """
     # The derivative, Σ w·q / (1 + q·x) − slope, is brought over one denominator term by term.
     numerator, denominator = (-slope, 0.0, 0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0, 0.0)
     for t in range(4):
@@ -92,9 +120,11 @@ def _best_share(w: Four, q: Four, slope: float) -> float:
 
 @compiled
 def _roots(p: Quartic) -> Four:
-    """Four points of [0, 1] in rising order, among which are all those where p changes sign.
+    """Four points of [0, 1] in rising order, which include every point where p changes sign.
 
-    A polynomial has at most one root between two neighbouring roots of its derivative.
+    A polynomial is monotone between the sign changes of its derivative. So the root of p's third
+    derivative brackets those of the second, which bracket those of the first, and those bracket
+    p's. A bracket with no sign change gives its upper end, so some points may not be roots.
     """
     cubic = _derivative(p)
     quadratic = _derivative(cubic)
@@ -111,7 +141,11 @@ def _roots(p: Quartic) -> Four:
 
 @compiled
 def _sign_change(p: Quartic, low: float, high: float) -> float:
-    """Where a monotone p changes sign, or `high` if it does not: Newton's method in a bracket."""
+    """The point of [low, high] where p, which is monotone there, changes sign; or else `high`.
+
+    This is Newton's method, safeguarded by bisection: the root stays between `low` and `high`, and
+    a step that would leave that bracket goes to its midpoint instead.
+    """
     negative_at_low = _at(p, low) < 0
     if negative_at_low == (_at(p, high) < 0):
         return high
@@ -133,6 +167,7 @@ def _sign_change(p: Quartic, low: float, high: float) -> float:
 
 @compiled
 def _at(p: Quartic, x: float) -> float:
+    """p(x), by Horner's rule."""
     return p[0] + x * (p[1] + x * (p[2] + x * (p[3] + x * p[4])))
 
 
