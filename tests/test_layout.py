@@ -1,6 +1,5 @@
 import ast
 import importlib
-import re
 from itertools import permutations
 
 import pytest
@@ -17,7 +16,11 @@ LAYERS = [
     ("experiments.base",),
     ("experiments.incentives",),
     ("agents",),
-    ("mechanisms",),
+    ("mechanisms.__init__",),
+    ("mechanisms.auctions",),
+    ("mechanisms.files", "mechanisms.interface"),
+    ("mechanisms.markets",),
+    ("mechanisms.radio", "mechanisms.assignment"),
     ("mechanisms.support",),
 ]
 TOO_HEAVY = {"mechanisms": {"mesa", "pandas", "matplotlib"}, "agents": {"matplotlib"}}
@@ -69,10 +72,12 @@ def test_imports_run_one_way():
 
 
 def test_folders_of_one_layer_import_each_other_only_as_listed():
-    folders = [*LAYERS[0], *(f"experiments.kinds.{command}" for command in KINDS)]
+    folders = [folder for layer in LAYERS if len(layer) > 1 for folder in layer]
+    folders += [f"experiments.kinds.{command}" for command in KINDS]
     uses = {
         (folder, other)
         for folder, other in permutations(folders, 2)
+        if depth(folder) == depth(other)
         for module, tree in SOURCES.items()
         if within(module, folder) and any(within(used, other) for used in imports(tree))
     }
@@ -90,12 +95,11 @@ def test_the_lower_packages_need_no_heavy_library(package):
     assert "numpy" in used and not used & TOO_HEAVY[package]
 
 
-@pytest.mark.parametrize("folder", ["base", "output", "running", "cli"])
-def test_what_the_experiments_share_names_none_of_them(folder):
-    named = re.compile(rf"\b({'|'.join(KINDS)})\b(?!\()")  # a mechanism's `clear(` is no command
-    paths = [p for p in (ROOT / "experiments" / folder).rglob("*") if p.suffix in (".py", ".html")]
-    assert paths
-    assert [path.name for path in paths if named.search(path.read_text("utf-8"))] == []
+def test_the_audit_of_any_auction_imports_nothing_of_relays():
+    trees = [tree for module, tree in SOURCES.items() if within(module, "experiments.incentives")]
+    ours = {name for tree in trees for name in imports(tree) if name.partition(".")[0] in PROMISED}
+    allowed = ("experiments.incentives.", "mechanisms.support.")
+    assert ours and [name for name in ours if not name.startswith(allowed)] == []
 
 
 def test_every_folder_of_kinds_is_listed_under_its_own_name():

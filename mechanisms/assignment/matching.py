@@ -24,7 +24,6 @@ from scipy.sparse.csgraph import structural_rank
 from mechanisms.assignment.paths import (
     ARC,
     LABEL,
-    NOISE,
     NOWHERE,
     Arcs,
     Graph,
@@ -36,6 +35,7 @@ from mechanisms.assignment.paths import (
 )
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.compiling import compiled
+from mechanisms.support.tolerances import PATH_ERROR
 
 NOBODY = -1
 
@@ -196,7 +196,7 @@ def menu_bound(matching: Matching, served: int) -> Labels:
     for k, entry in enumerate(bound):
         if replacement[k]["rank"] == 0:  # the relay has no usable link to those of rank −1
             size = entry["size"] + excess_size
-            value = entry["value"] + excess + 10 * NOISE * size
+            value = entry["value"] + excess + 10 * PATH_ERROR * size
             if matching.highest[k] <= value:
                 value, size = matching.highest[k], max(entry["size"], replacement[k]["size"])
             set_label(entry, 0, value, size, NOWHERE)
@@ -311,7 +311,7 @@ def _best_to_replace(replacement: Labels, relay_of: Ints, served_weight: Floats)
         if label["rank"] > rank_now:
             return j
         gain = served_weight[j] + label["value"]
-        beyond_error = gain > NOISE * (abs(served_weight[j]) + label["size"])
+        beyond_error = gain > PATH_ERROR * (abs(served_weight[j]) + label["size"])
         if label["rank"] == rank_now and beyond_error and gain > best_gain:
             best, best_gain = j, gain
     return best

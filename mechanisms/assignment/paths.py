@@ -4,7 +4,7 @@ A node's label holds the best path found to it. The label's value is a starting 
 length of the path, so a higher value is better.
 
 Every length and value carries a `size`: the sum of the magnitudes that went into it. Its rounding
-error is taken to be at most NOISE · size. This is a running error bound, so one huge length makes
+error is taken to be at most PATH_ERROR · size. This is a running error bound, so one huge length makes
 only the values that depend on it uncertain.
 """
 
@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.compiling import compiled
+from mechanisms.support.tolerances import PATH_ERROR
 
-NOISE = 1e-15
 NOWHERE = -1
 
 ARC = np.dtype([("tail", np.intp), ("head", np.intp), ("length", float), ("size", float)])
@@ -129,13 +129,13 @@ def _improves(source: Any, arc: Any, label: Any) -> bool:
     if arc["length"] != 0:
         size += arc["size"] + abs(value)
     gain = value - label["value"]
-    if source["rank"] > label["rank"] or gain > NOISE * max(size, label["size"]):
+    if source["rank"] > label["rank"] or gain > PATH_ERROR * max(size, label["size"]):
         set_label(label, source["rank"], value, size, arc["tail"])
         return True
-    if gain > NOISE * size:  # the old path is too uncertain to be ruled out
+    if gain > PATH_ERROR * size:  # the old path is too uncertain to be ruled out
         set_label(label, source["rank"], value, label["size"], arc["tail"])
         return True
-    if gain >= -NOISE * size and size > 2 * label["size"]:  # likewise the new path
+    if gain >= -PATH_ERROR * size and size > 2 * label["size"]:  # likewise the new path
         label["size"] = size
         return True
     return False

@@ -14,14 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mechanisms.assignment.matching import Matching, menu_bound, menu_of
-from mechanisms.assignment.paths import NOISE, NOWHERE, Labels
+from mechanisms.assignment.paths import NOWHERE, Labels
 from mechanisms.auctions.weights import Edges
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.compiling import compiled
-
-#: Of a number's size: margins this close are tied, and a payment may be off by this much.
-ROUNDING = 10 * NOISE
-_LOST = 1e-3  # a price is lost once rounding is this share of it, and of the most that could be bid
+from mechanisms.support.tolerances import ILL_CONDITIONED_PRICE, PRICE_ERROR
 
 #: What one relay gets at one bid. A loser's award is all zeros, apart from the last two flags
 #: and the error bound that goes with `ill_conditioned`.
@@ -138,12 +135,12 @@ def _make_award(
     if ill_conditioned != NOWHERE:
         award["ill_conditioned"] = True
         award["error_bound"] = (
-            ROUNDING * prices[ill_conditioned]["size"] * edges[ill_conditioned]["money"]
+            PRICE_ERROR * prices[ill_conditioned]["size"] * edges[ill_conditioned]["money"]
         )
     elif wins:
         payment, size = _payment(pricing, prices, edges, bid, job)
         award["won"], award["indispensable"] = True, indispensable
-        award["payment"], award["error_bound"] = payment, ROUNDING * size
+        award["payment"], award["error_bound"] = payment, PRICE_ERROR * size
         award["power_w"], award["energy_w"] = edge["power_w"], edge["energy_w"]
 
 
@@ -158,7 +155,7 @@ def priced_apart(pricing: Pricing, edge: Any, other: Any) -> bool:
 @compiled
 def margin_error(entry: Any, edge: Any) -> float:
     """A bound on the rounding error in the margin of a usable link."""
-    return ROUNDING * (entry["size"] + abs(edge["weight"]))
+    return PRICE_ERROR * (entry["size"] + abs(edge["weight"]))
 
 
 @compiled
@@ -254,8 +251,10 @@ def _ill_conditioned_price(pricing: Pricing, prices: Labels, edges: Edges) -> in
     """
     for j, entry in enumerate(prices):
         edge = edges[j]
-        if ROUNDING * entry["size"] > _LOST * max(abs(entry["value"]), abs(edge["weight"])):
+        if PRICE_ERROR * entry["size"] > ILL_CONDITIONED_PRICE * max(
+            abs(entry["value"]), abs(edge["weight"])
+        ):
             max_bid_weight = pricing.max_bid * edge["energy_w"] / edge["money"]
-            if ROUNDING * entry["size"] > _LOST * max_bid_weight > 0:
+            if PRICE_ERROR * entry["size"] > ILL_CONDITIONED_PRICE * max_bid_weight > 0:
                 return j
     return NOWHERE

@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from mechanisms.auctions.weights import Rules
-from mechanisms.markets.market import Market
+from mechanisms.markets.market import NO_RATE_MBPS, Market
 
 MOST_LINKS = 40  # beyond this, there are too many matchings to list
 
@@ -39,7 +39,7 @@ class RationalAuction:
             self.links.append({})
             for j, (power, rate, cost) in enumerate(zip(*tables, strict=True)):
                 allowed = rules.limit == "ignored" or cost <= market.interference_limit
-                if allowed and power <= market.max_power_w and rate > 0:
+                if allowed and power <= market.max_power_w and rate > NO_RATE_MBPS:
                     self.links[i][j] = Link(
                         energy_w=decimal(power) + decimal(market.processing_power_w[i]),
                         divisor=decimal(1 if rules.weight == "energy" else rate),

@@ -19,7 +19,6 @@ from mechanisms.assignment.paths import NOWHERE
 from mechanisms.assignment.seating import in_index_order
 from mechanisms.auctions.pricing import (
     AWARD,
-    ROUNDING,
     Pricing,
     margin_error,
     priced_apart,
@@ -30,6 +29,7 @@ from mechanisms.auctions.weights import Edges
 from mechanisms.interface.surplus import Surplus, change_in_surplus
 from mechanisms.support.arrays import Bools, Floats, Ints
 from mechanisms.support.compiling import compiled
+from mechanisms.support.tolerances import PRICE_ERROR
 
 
 class SolverState(NamedTuple):
@@ -57,7 +57,7 @@ def bystanders(matching: Matching, weight: Floats, edges: Edges, relays: Ints) -
         is_bystander[n] = matching.destination[relay] == NOWHERE
         for j, replacement in enumerate(matching.replacement):
             lighter = min(weight[relay, j], edges[n, j]["weight"])
-            error_bound = ROUNDING * (replacement["size"] + abs(lighter))
+            error_bound = PRICE_ERROR * (replacement["size"] + abs(lighter))
             if lighter < np.inf and (
                 replacement["rank"] < 0 or lighter + replacement["value"] <= error_bound
             ):

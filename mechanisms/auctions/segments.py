@@ -19,16 +19,19 @@ from numpy.typing import NDArray
 
 from mechanisms.assignment.matching import Matching, menu_of
 from mechanisms.assignment.paths import NOWHERE, Labels
-from mechanisms.auctions.pricing import ROUNDING, Pricing, best_link, reserve_prices
+from mechanisms.auctions.pricing import Pricing, best_link, reserve_prices
 from mechanisms.auctions.weights import Edges
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.compiling import compiled
+from mechanisms.support.tolerances import (
+    BESIDE_A_JUMP,
+    ILL_CONDITIONED_CROSSING,
+    PARALLEL,
+    PRICE_ERROR,
+)
 
-INSIDE = 1e-10  # how far, relative to the bid, a candidate sits from a jump
 _ABOVE_ZERO = 1e-6  # of the best bid of a segment that starts at 0
 _CLEAR_OF_TIES = 20  # candidates keep this many rounding errors away from a tie
-_PARALLEL = 1e-12  # slopes this close, relative to themselves, differ by rounding alone
-_BLURRED = 1e-5  # of a bid: where a crossing is less sure than this, the lines cannot be trusted
 
 #: A link's margin is height − slope · bid, where `height` is its menu entry. `price` is the same,
 #: except that it is the reserve price for an indispensable relay.
@@ -90,8 +93,8 @@ def segments_of(
         while start < pricing.max_bid:
             following, overtaken, error_bound = _overtaking(lines, top, start)
             end = min(overtaken, pricing.max_bid)
-            clear_start = start * (1 + INSIDE) + start_error
-            clear_end = min(overtaken * (1 - INSIDE) - error_bound, pricing.max_bid)
+            clear_start = start * (1 + BESIDE_A_JUMP) + start_error
+            clear_end = min(overtaken * (1 - BESIDE_A_JUMP) - error_bound, pricing.max_bid)
             is_ill |= _is_ill_conditioned(lines, top, start, end, usual_bid)
             # Skip the tiny segment that rounding can make of a bid at which three lines meet.
             if clear_end > clear_start:
@@ -104,7 +107,7 @@ def segments_of(
                 if pricing.pays_bid:
                     best[count - 1] = max(clear_end, (start + end) / 2)
             else:
-                is_ill |= end - start > _BLURRED * max(end, usual_bid)
+                is_ill |= end - start > ILL_CONDITIONED_CROSSING * max(end, usual_bid)
             top, start, start_error = following, overtaken, error_bound
         if is_ill:
             ill_conditioned[ill_count] = relay
@@ -130,7 +133,7 @@ def _lines(menu: Labels, at_one: Edges) -> Lines:
         if at_one[j]["weight"] < np.inf and entry["rank"] == rank:
             line = lines[count]
             line["height"], line["slope"] = entry["value"], at_one[j]["weight"]
-            line["margin_error"] = _CLEAR_OF_TIES * ROUNDING * entry["size"]
+            line["margin_error"] = _CLEAR_OF_TIES * PRICE_ERROR * entry["size"]
             line["price"], line["energy_w"] = prices[j]["value"], at_one[j]["energy_w"]
             count += 1
     if rank == 0:
@@ -157,7 +160,7 @@ def _overtaking(lines: Lines, top: int, start: float) -> tuple[int, float, float
     following, overtaken, error_bound = top, np.inf, 0.0
     for k, line in enumerate(lines):
         slope_gap = lines[top]["slope"] - line["slope"]
-        if slope_gap > _PARALLEL * lines[top]["slope"]:
+        if slope_gap > PARALLEL * lines[top]["slope"]:
             crossing = max((lines[top]["height"] - line["height"]) / slope_gap, start)
             if crossing < overtaken:
                 following, overtaken = k, crossing
@@ -175,7 +178,9 @@ def _is_ill_conditioned(lines: Lines, top: int, start: float, end: float, usual_
     for k, line in enumerate(lines):
         margin_error = line["margin_error"] + lines[top]["margin_error"]
         if (
-            margin_error > _BLURRED * usual_bid * max(line["slope"], lines[top]["slope"]) > 0
+            margin_error
+            > ILL_CONDITIONED_CROSSING * usual_bid * max(line["slope"], lines[top]["slope"])
+            > 0
             and k != top
         ):
             lead, slope_gap = (
