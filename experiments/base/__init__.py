@@ -1,1 +1,1 @@
-"""What an experiment is: its settings, subjects and rivals, its records and its result."""
+"""What an experiment is: its settings, markets and rivals, its records and its result."""

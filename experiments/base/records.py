@@ -10,7 +10,7 @@ Row = dict[str, Any]  # of a table, or a line of JSON
 
 
 class AuctionKey(NamedTuple):
-    """Which subject, and which of its mechanisms, by position."""
+    """Which source of markets, and which of its mechanisms, by position."""
 
     source: int
     mechanism: int

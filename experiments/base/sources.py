@@ -29,6 +29,7 @@ from mechanisms.markets.market import SCENARIOS
 from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import (
     PLUGIN_FAULTS,
+    IllConditioned,
     InputError,
     InputWarning,
     NotDefined,
@@ -84,7 +85,9 @@ class Run:
             yield
         except IllConditionedLink as error:
             sentence = error.cause.sentence(self.case.relay_name, self.case.destination_name)
-            raise SettingError(f"{self.market_name}, {self.mechanism.label}: {sentence}") from None
+            raise IllConditioned(
+                f"{self.market_name}, {self.mechanism.label}: {sentence}"
+            ) from None
         except PluginError as error:
             error.args = (f"{error}, in {self.market_name}",)
             raise
@@ -148,7 +151,7 @@ class AuctionExperiment(Experiment):
         return len(self.sources) if self.files else self.markets
 
     def sources_in(self, index: int) -> range:
-        """The positions of the subjects in one unit of work."""
+        """The positions of the sources in one unit of work."""
         if self.files:
             return range(index, index + 1)
         return range(len(self.sources))
@@ -208,7 +211,7 @@ class AuctionExperiment(Experiment):
     @property
     def file_names(self) -> tuple[str, ...]:
         names = [source.name for source in self.sources if source.name]
-        if len(names) != len(self.files):  # a table is a subject in each scenario
+        if len(names) != len(self.files):  # a table is a source in each scenario
             return tuple(dict.fromkeys(names))
         return tuple(names)
 

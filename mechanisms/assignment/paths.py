@@ -4,8 +4,8 @@ A node's label holds the best path found to it. The label's value is a starting 
 length of the path, so a higher value is better.
 
 Every length and value carries a `size`: the sum of the magnitudes that went into it. Its rounding
-error is taken to be at most PATH_ERROR · size. This is a running error bound, so one huge length makes
-only the values that depend on it uncertain.
+error is taken to be at most PATH_ERROR · size. This is a running error bound, so one huge length
+makes only the values that depend on it uncertain.
 """
 
 from typing import Any, NamedTuple

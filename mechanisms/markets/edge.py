@@ -41,11 +41,13 @@ def draw_edge_market(settings: CellSettings, scenario: str, rng: np.random.Gener
     missing = rng.random(radio.sinr_per_watt.shape) >= rng.choice(_LINKED_SHARES)
     missing.flat[rng.integers(missing.size)] = False
     radio = replace(radio, sinr_per_watt=np.where(missing, np.nan, radio.sinr_per_watt))
-    processing_w = small.processing_power_w(radio)
+    market, processing_w = replace(market, radio=radio), small.processing_power_w(radio)
     if not named & {"processing_w_per_mbps", *_PROPAGATION}:
         processing_w = small.power_w * _log_uniform(rng, 0.02, 1.5, small.relays)
-        processing_w *= rng.random() < 0.65
-    return replace(market, radio=radio, processing_power_w=processing_w)
+        # Where a link needs no power, a relay that needs none at all is the unusual case.
+        has_free_link = market.links is not None and np.any(market.links.power_w == 0)
+        processing_w *= rng.random() < (0.3 if has_free_link else 0.65)
+    return replace(market, processing_power_w=processing_w)
 
 
 def _varied_settings(settings: CellSettings, rng: np.random.Generator) -> dict[str, float]:
@@ -79,7 +81,7 @@ def _varied_channels(
     relays, destinations = shape = radio.sinr_per_watt.shape
     wanted_sinr = np.expm1(np.minimum(requested_mbps / radio.mbps_per_nat, 30))
     needed_w = most_w * _log_uniform(rng, 0.01, 1.3, shape)
-    direct_share = rng.choice([0, 0.3, 2], destinations, p=[0.6, 0.33, 0.07])  # 2 needs no power
+    direct_share = rng.choice([0, 0.3, 2], destinations, p=[0.55, 0.3, 0.15])  # 2 needs no power
     if rng.random() < 0.15:
         needed_w[:], direct_share[:] = most_w / 2, 0
     interference = radio.interference

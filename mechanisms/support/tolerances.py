@@ -24,7 +24,7 @@ PAYMENT_ERROR = 1e-9
 #: Of the total declared cost, since a payment may be a difference of two totals. Two clearings of
 #: the same bids must agree this closely.
 TOTAL_ERROR = 1e-12
-#: Of max_bid · P_max, on edge markets. A large stand-in for a missing link leaves this much.
+#: Of the dearest job, on edge markets. 32-bit floats and large stand-ins leave this much.
 EDGE_RESOLUTION = 1e-6
 #: Of an amount that is computed, such as a power that is the root of a polynomial.
 AMOUNT_ERROR = 1e-6

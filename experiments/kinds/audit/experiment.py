@@ -131,7 +131,9 @@ class Audit(AuctionExperiment):
         """On an edge market, a gain or a loss must be above this."""
         if run.mechanism.built_in:
             return 0.0
-        return EDGE_RESOLUTION * self.max_bid * self.max_power_w
+        market = run.case.market
+        dearest_job = market.max_bid * (market.max_power_w + market.processing_power_w.max())
+        return EDGE_RESOLUTION * max(self.max_bid * self.max_power_w, float(dearest_job))
 
     def audit_run(self, run: Run, coalitions: bool) -> AuditRecord:
         case, valuations, bids = run.case, run.case.valuations, self.rival_bids(run)

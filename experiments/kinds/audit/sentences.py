@@ -61,11 +61,16 @@ def describe_coverage(line: Row, cells: CellSettings) -> str:
         f"{_counted(tested, 'cell')} of {_counted(cells.relays, 'relay')} and "
         f"{_counted(cells.destinations, 'destination')} against {_rivals(line)}"
     )
+    sentence = f"No lie gained and no truthful relay made a loss, at any valuation, in {covered}"
+    if not line["edge_markets"]:
+        return f"{sentence}; ties are left out."
     edges = line["edge_markets"] - line["edge_untested"] - line["edge_errors"]
-    if edges := edges - line["edge_failed_a_draw"]:
-        sizes = f"up to {_counted(min(cells.relays, MOST_RELAYS), 'relay')}"
-        covered += f", or in {_counted(edges, 'edge market')} of {sizes} against arbitrary bids"
-    return f"No lie gained and no truthful relay made a loss, at any valuation, in {covered}."
+    sizes = f"up to {_counted(min(cells.relays, MOST_RELAYS), 'relay')}"
+    return (
+        f"{sentence}, or against arbitrary bids in the {edges - line['edge_failed_a_draw']:,} of "
+        f"{_counted(line['edge_markets'], 'edge market')} of {sizes} that gave a full test; "
+        "ties are left out."
+    )
 
 
 def _rivals(line: Row) -> str:

@@ -48,7 +48,7 @@ def _verdicts(result: Result) -> Section:
     columns = key_columns(result, table) | {"verdict": _verdict, "method": text("method")}
     if "market" not in table:
         columns["cells (95%)"] = _cell_count("manipulable_markets", "ci95")
-        others = "At any other valuation, the cells are the same."
+        others = "No further cell has a lie at any other valuation."
         if (table.any_valuation_markets != table.manipulable_markets).any():
             columns["any valuation"] = _cell_count("any_valuation_markets")
             others = "Any valuation: those where one would, had it some other valuation."
@@ -58,7 +58,7 @@ def _verdicts(result: Result) -> Section:
         )
     if table.edge_markets.any():
         columns["edge markets"] = _edge_count
-        notes.append("Edge markets: tiny ones, with any rival bids, in which it fails.")
+        notes.append("Edge markets: how many tiny ones, with any rival bids, show a lie or a loss.")
     columns["max gain"] = _max_gain
     if table.budget.notna().any():
         notes.append(

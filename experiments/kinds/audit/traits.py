@@ -27,7 +27,7 @@ def traits_of(case: Case, cells: CellSettings) -> list[str]:
         "a link is missing": not market.linked.all(),
         "a link is missing or unusable": not usable.all(),
         "there is only one destination": market.destinations == 1,
-        "no relay has to lose": most_served(usable) == np.count_nonzero(usable.any(axis=1)),
+        "every relay can get a job": most_served(usable) == np.count_nonzero(usable.any(axis=1)),
         f"max_bid is above {high_bid:g}": market.max_bid > high_bid,
         f"max_bid is above {cells.max_bid:g}": market.max_bid > cells.max_bid,
         f"max_bid is below {cells.max_bid:g}": market.max_bid < cells.max_bid,

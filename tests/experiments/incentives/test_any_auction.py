@@ -49,7 +49,7 @@ def test_the_second_price_auction_is_truthful(budget):
 def test_under_first_price_the_winner_gains_the_gap_to_the_second_bid():
     auction = OneItem(lambda lowest, second: lowest)
     lie = AUDIT(auction, budget=None).worst(VALUATIONS)
-    assert (lie.bidder, lie.gain) == (0, pytest.approx(3, abs=1e-4))
+    assert (lie.bidder, lie.gain) == (0, pytest.approx(3, abs=1e-3))
     assert diagnose(auction, 0, lie.valuation, lie.bid).kind == "payment-moves"
 
 

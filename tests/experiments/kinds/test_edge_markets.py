@@ -153,6 +153,24 @@ def test_a_randomised_mechanism_is_judged_in_expectation_there_too():
     assert "fresh draws" in found.explanation and found.gain > 0
 
 
+@pytest.mark.parametrize(
+    ("paid", "passes"),
+    [
+        (lambda payment, energy_w: payment.astype(np.float32), True),
+        (lambda payment, energy_w: payment * (energy_w > 0), False),
+    ],
+    ids=["32-bit payments", "no payment for no energy"],
+)
+def test_rounding_is_no_flaw_there_and_a_free_link_is_tried(paid, passes):
+    def rule(market, bids):
+        outcome = VCG.clear(market, bids)
+        return Outcome(outcome.destination, paid(outcome.payment, market.energy_w(outcome)))
+
+    experiment = Audit(mechanism=Written(rule), scenario="constant-rate", edge_markets=300)
+    records = (record for n in experiment.extra_units for record in experiment.compute(n))
+    assert any(record.fails for record in records) != passes
+
+
 def test_shrinking_keeps_the_flaw_that_it_started_from():
     def two_flaws(market, bids):
         """It pays the bid where a relay is alone, and a tip where there are three."""
@@ -198,8 +216,8 @@ def test_a_pass_says_what_it_covered():
     (line,) = audit(mechanism="vcg", edge_markets=7, **ONE_CELL).lines
     assert line["coverage"] == (
         "No lie gained and no truthful relay made a loss, at any valuation, in 1 cell of 12 relays "
-        "and 2 destinations against truthful rivals, or in 7 edge markets of up to 5 relays "
-        "against arbitrary bids."
+        "and 2 destinations against truthful rivals, or against arbitrary bids in the 7 of 7 edge "
+        "markets of up to 5 relays that gave a full test; ties are left out."
     )
     with pytest.raises(InputError, match="applies to drawn cells"):
         audit(example("rate-underbid"), edge_markets=5)
