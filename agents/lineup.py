@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -16,31 +16,42 @@ _COUNTED = re.compile(r"(?P<name>.+)@(?P<count>[^@:]*)")
 _AFTER_COUNT = re.compile(r"@(\d+)(?:[,\s]+|$)")
 
 
-def players_in(spec: Any) -> tuple[Plugin, ...]:
-    """Those of one entry, or of a list. An entry may be text that lists several."""
+def players_in(spec: Any, load: Callable[[Any], Plugin] = STRATEGIES.load) -> tuple[Plugin, ...]:
+    """The strategies of one entry or of a list of entries, each with its count if it has one.
+
+    An entry is a strategy, a pair `(strategy, count)`, or text such as `hedge@3,random`.
+    `load` gets each strategy without its count.
+    """
     is_pair = isinstance(spec, tuple) and len(spec) == 2 and isinstance(spec[1], Integral)
-    entries = []
+    pairs: list[tuple[Any, Any]] = []
     for entry in [spec] if is_pair or not isinstance(spec, list | tuple) else spec:
-        if isinstance(entry, str) and _AFTER_COUNT.search(entry):
-            entries += _AFTER_COUNT.sub(r"@\1\n", entry).splitlines()
+        if isinstance(entry, str):
+            pairs += _parse_mix(entry)
+        elif isinstance(entry, tuple) and len(entry) == 2:
+            pairs.append(entry)
         else:
-            entries.append(entry)
-    return tuple(told_apart(map(players, entries)))
+            pairs.append((entry, None))
+    players = []
+    for strategy, count in pairs:
+        if count is not None and not (isinstance(count, Integral) and int(count) > 0):
+            raise SettingError(f"the count after @ must be a whole number from 1 up, not {count!r}")
+        plugin = load(strategy)
+        players.append(plugin if count is None else replace(plugin, count=int(count)))
+    return tuple(told_apart(players))
 
 
-def players(spec: Any) -> Plugin:
-    """`name@count` in text, `(strategy, count)` in Python, or a strategy without a count."""
-    count: Any = None
-    if isinstance(spec, tuple) and len(spec) == 2:
-        spec, count = spec
-    elif isinstance(spec, str) and (counted := _COUNTED.fullmatch(spec)):
-        spec, count = counted["name"], counted["count"]
-        if count.isdecimal():
-            count = int(count)
-    if count is not None and not (isinstance(count, Integral) and int(count) > 0):
-        raise SettingError(f"the count after @ must be a whole number from 1 up, not {count!r}")
-    plugin = STRATEGIES.load(spec)
-    return plugin if count is None else replace(plugin, count=int(count))
+def _parse_mix(text: str) -> Iterator[tuple[str, int | str | None]]:
+    """Each name and its count. A count that is not a number stays text, for the error message.
+
+    The text is split only after a count, because a name's parameters may contain commas.
+    """
+    one_a_line, counts = _AFTER_COUNT.subn(r"@\1\n", text)
+    for part in one_a_line.splitlines() if counts else [text]:
+        if counted := _COUNTED.fullmatch(part):
+            count = counted["count"]
+            yield counted["name"], int(count) if count.isdecimal() else count
+        else:
+            yield part, None
 
 
 def mix_of(spec: Any) -> Plugin:
@@ -61,7 +72,10 @@ def mix_of(spec: Any) -> Plugin:
 
 
 def in_relay_order(strategies: Any, relays: int) -> list[Plugin]:
-    """From one mix, or from a list in which an entry without a count is one relay's."""
+    """Each relay's strategy, from one mix or from a list.
+
+    In a list, an entry without a count takes one relay. In a mix, it shares all that are left.
+    """
     if isinstance(strategies, str):
         return lineup(mix_of(strategies).members, relays)
     each = []
@@ -74,7 +88,10 @@ def in_relay_order(strategies: Any, relays: int) -> list[Plugin]:
 
 
 def lineup(mix: Sequence[Plugin], relays: int) -> list[Plugin]:
-    """In relay order. Those without a count share the relays left; any others are truthful."""
+    """Each relay's strategy.
+
+    Strategies without a count share the relays that are left. Any other relays are truthful.
+    """
     left = relays - sum(strategy.count or 0 for strategy in mix)
     sharing = sum(strategy.count is None for strategy in mix)
     if left < sharing:

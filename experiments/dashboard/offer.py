@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from agents.lineup import players
+from agents.lineup import players_in
 from agents.strategies import STRATEGIES
 from mechanisms.auctions.built_in import MECHANISMS
 from mechanisms.files.markets import read_market
@@ -83,20 +83,19 @@ class Offer:
             "seed": 0,
         }
 
-    def typed_players(self, mix: str) -> list[Plugin]:
-        found = []
-        for spec in mix.replace(",", " ").split():
-            name, at, count = spec.partition("@")
-            if name in self.own_strategies:
-                counted = players(f"truthful{at}{count}")
-                found.append(replace(self.own_strategies[name], count=counted.count))
-                continue
-            family = name.partition(":")[0]
-            if family in self.own_strategies:
-                raise SettingError(f"give the parameters of {family} on the command line")
-            choose("strategy", family, [*STRATEGIES.built_in, *self.own_strategies])
-            found.append(players(spec))
-        return found
+    def typed_players(self, mix: str) -> tuple[Plugin, ...]:
+        """The mix that was typed on the page, where any space or comma separates strategies."""
+        return players_in(mix.replace(",", " ").split(), self._load_offered)
+
+    def _load_offered(self, spec: str) -> Plugin:
+        """Load a built-in or a strategy from the command line, and never a file or a module."""
+        if spec in self.own_strategies:
+            return self.own_strategies[spec]
+        name = spec.partition(":")[0]
+        if name in self.own_strategies:
+            raise SettingError(f"give the parameters of {name} on the command line")
+        choose("strategy", name, [*STRATEGIES.built_in, *self.own_strategies])
+        return STRATEGIES.load(spec)
 
 
 def _named(kind: Kind, specs: list[str]) -> dict[str, Plugin]:

@@ -130,6 +130,21 @@ def test_a_market_file_and_plugins_come_from_the_command_line_only():
             LiveModel(offer, **settings | typed)
 
 
+@pytest.mark.parametrize(
+    "mix", ["ucb,Panic@2,shading:factor=0.5", " ucb Panic@2, shading:factor=0.5"]
+)
+def test_spaces_or_commas_separate_the_typed_strategies(mix):
+    players = Offer(strategy=[PANIC]).typed_players(mix)
+    assert [one.counted_label for one in players] == ["ucb", "Panic@2", "shading:factor=0.5"]
+
+
+def test_a_file_whose_name_begins_like_a_counted_strategy_is_not_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "hedge@2.py").write_text("from agents.strategies.fixed import Truthful")
+    with pytest.raises(InputError, match="unknown strategy"):
+        Offer().typed_players("hedge@2.py:Truthful")
+
+
 def test_under_vcg_no_strategy_is_shown_to_beat_the_truth():
     model = LiveModel(Offer(), **Offer().first_settings() | {"mechanism": "vcg"})
     gains = {
