@@ -17,6 +17,7 @@ from agents.dynamics import Dynamics
 from agents.lineup import in_relay_order
 from agents.model import RelayModel, whole_number
 from agents.randomness import OwnGenerators, global_states, warn_of_own_randomness
+from agents.strategies.fixed import Scaled
 from agents.strategy import Observation, Strategy
 from mechanisms.markets.case import Case
 from mechanisms.support.errors import PLUGIN_FAULTS, InputWarning, SettingError, brief
@@ -82,13 +83,6 @@ class Policy(Strategy):
         return twin
 
 
-class _Steered(Strategy):
-    factor = 1.0
-
-    def bid(self, seen: Observation) -> float:
-        return seen.valuation * self.factor
-
-
 class RelayEnv(gymnasium.Env[Features, Features]):
     """An episode is a game of `rounds` rounds, and the reward is the relay's utility.
 
@@ -140,7 +134,7 @@ class RelayEnv(gymnasium.Env[Features, Features]):
 
     def step(self, action: ArrayLike) -> tuple[Features, float, bool, bool, dict[str, Any]]:
         relay, model = self.relay, self.model
-        assert isinstance(relay.strategy, _Steered)
+        assert isinstance(relay.strategy, Scaled)
         relay.strategy.factor = _factor_of(action)
         model.step()
         model.prepare_round()
@@ -151,8 +145,8 @@ class RelayEnv(gymnasium.Env[Features, Features]):
 
     def _begin(self, seed: int) -> None:
         case, seat = self._case_and_seat(seed)
-        strategies = [*self._rivals[:seat], _Steered(), *self._rivals[seat:]]
-        dynamics = {name: getattr(self._settings, name) for name in Dynamics.model_fields}
+        strategies = [*self._rivals[:seat], Scaled(), *self._rivals[seat:]]
+        dynamics = self._settings.settings_of(Dynamics)
         self.model = RelayModel(case, strategies, self._mechanism, seed=(seed, 0), **dynamics)
         self.relay = self.model.relays[seat]
 

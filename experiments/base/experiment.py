@@ -14,7 +14,6 @@ from agents.battery import CaseSettings
 from experiments.base.records import Record, Row
 from experiments.base.result import Result
 from mechanisms.support.plugins import Plugin
-from mechanisms.support.schema import Schema
 
 Sink = Callable[[Iterable[Iterable[Any]]], None]  # takes rows for a CSV file
 #: Extra units are numbered from here, so that raising `markets` does not move them.
@@ -102,6 +101,3 @@ class Experiment(CaseSettings):
     def stream_name(self, index: int) -> str | None:
         """The file for rows too many to return, which `compute` sends to its sink."""
         return None
-
-    def settings_of(self, part: type[Schema]) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in part.model_fields}

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field
 
 from mechanisms.files.signals import RADIO_SETTINGS, Signals
 from mechanisms.markets.case import Case, default_max_bid
-from mechanisms.markets.cell import CellSettings
+from mechanisms.markets.cell import CellSettings, check_power
 from mechanisms.markets.market import Links, Market
 from mechanisms.radio.channels import Radio
 from mechanisms.support.arrays import Floats
@@ -108,8 +108,8 @@ class Contents:
 def _completed(market: Market, signals: Signals) -> Market:
     """With the table's own interference costs, if it has them."""
     assert market.radio is not None
-    if (power_w := market.radio.power_w) is not None and power_w > market.max_power_w:
-        raise SettingError(f"power_w {power_w:g} is above max_power_w {market.max_power_w:g}")
+    if market.radio.power_w is not None:
+        check_power(market.radio.power_w, market.max_power_w)
     if signals.interference_cost is None:
         return market
     if market.links is None:

@@ -83,6 +83,12 @@ class CellSettings(Schema):
         return self.processing_w_per_mbps * received_mbps
 
 
+def check_power(power_w: float, max_power_w: float) -> None:
+    """Refuse a constant power at which no relay would be allowed to send."""
+    if power_w > max_power_w:
+        raise SettingError(f"power_w {power_w:g} is above max_power_w {max_power_w:g}")
+
+
 def noise_power_w(dbm_per_hz: Any, bandwidth_mhz: float) -> Any:
     return 10 ** (dbm_per_hz / 10 - 3) * bandwidth_mhz * 1e6
 
@@ -109,8 +115,8 @@ class Cell:
     def market(self, scenario: str) -> Market:
         """The market that this cell poses in a scenario."""
         s, count = self.settings, self.settings.destinations
-        if scenario == "constant-power" and s.power_w > s.max_power_w:
-            raise SettingError(f"power_w {s.power_w:g} is above max_power_w {s.max_power_w:g}")
+        if scenario == "constant-power":
+            check_power(s.power_w, s.max_power_w)
         noise_w = noise_power_w(s.noise_dbm_per_hz, s.bandwidth_mhz)
         gain = self.slow_gain * self.fading / noise_w
         if not gain.max() * max(s.source_power_w, s.uplink_power_w, 1) <= MAX_NUMBER:

@@ -33,6 +33,10 @@ class Schema(BaseModel):
                 raise SettingError(f"{key}: cannot be {value}")  # pydantic would read it as 0 or 1
         return values
 
+    def settings_of(self, part: type["Schema"]) -> dict[str, Any]:
+        """This object's values for the fields of `part`, which is its class or a base of it."""
+        return {name: getattr(self, name) for name in part.model_fields}
+
 
 def check_format(found: object, current: int) -> None:
     """Refuse a stored file whose format version this release cannot read."""

@@ -13,10 +13,7 @@ from experiments.base.records import Row, gather
 from experiments.base.repeated import RepeatedGames
 from experiments.base.result import Result
 from experiments.base.settings import Markets, Rounds
-from experiments.base.sources import (
-    MarketSource,
-    Run,
-)
+from experiments.base.sources import MarketSource, Run
 from experiments.kinds.simulate.ledger import Ledger, rounds_a_point
 from experiments.kinds.simulate.records import (
     SimulationKey,
@@ -64,13 +61,13 @@ class Simulation(RepeatedGames):
     )
 
     @model_validator(mode="after")
-    def _is_possible(self) -> Self:
+    def _strategies_fit(self) -> Self:
         for source in self.sources:
-            self._seated(source.case.market.relays if source.case else self.relays)
+            self._seated(self._relays_in(source))
         return self
 
     def records_a_run(self, source: MarketSource) -> int:
-        seated = self._seated(source.case.market.relays if source.case else self.relays)
+        seated = self._seated(self._relays_in(source))
         return len({strategy.label for strategy in seated})
 
     def stream_name(self, index: int) -> str | None:
@@ -121,6 +118,9 @@ class Simulation(RepeatedGames):
             yield SimulationRecord(
                 key=key, **run.place, replication=run.index, **own, **ledger.network()
             )
+
+    def _relays_in(self, source: MarketSource) -> int:
+        return source.case.market.relays if source.case else self.relays
 
     def _seated(self, relays: int) -> list[Plugin]:
         """Each relay's strategy."""
