@@ -112,7 +112,8 @@ def check_same_as_here(task: Task, chunk: str, worker: str) -> None:
         )
 
 
-def payloads_for(tasks: Sequence[Task]) -> Iterable[tuple[Payload, range]]:
+def payloads_for(tasks: Sequence[Task]) -> Iterator[tuple[Payload, range]]:
+    """What to send for each task. Consecutive tasks of one experiment share its payload."""
     experiment = None
     for task in tasks:
         if task.experiment is not experiment:

@@ -21,6 +21,7 @@ from experiments.kinds.equilibrium.solution import solve_game
 from mechanisms.markets.case import Case
 from mechanisms.markets.cell import draw_cell
 from mechanisms.markets.market import Market
+from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import InputWarning, SettingError, choose
 from mechanisms.support.plugins import Plugin
 from mechanisms.support.schema import Schema
@@ -126,8 +127,10 @@ class Equilibrium(AuctionExperiment, _Knowing):
 
     def game_of(self, run: Run) -> Game:
         market = run.case.full_market
-        quantiles = valuation_quantiles(self, market.relays, stream(self.seed, 0, PRIOR))
-        prior = prior_of(quantiles, market.max_bid)
+        if market.relays not in self._quantiles:
+            rng = stream(self.seed, 0, PRIOR)
+            self._quantiles[market.relays] = valuation_quantiles(self, market.relays, rng)
+        prior = prior_of(self._quantiles[market.relays], market.max_bid)
         market_of = partial(self._new_cell, market.scenario)
         return Game(
             mechanism=run.mechanism.value,
@@ -150,6 +153,11 @@ class Equilibrium(AuctionExperiment, _Knowing):
             for position, source in enumerate(self.sources)
             for number in range(len(source.mechanisms))
         ]
+
+    @cached_property
+    def _quantiles(self) -> dict[int, Floats]:
+        """Valuation quantiles by number of relays. Games share them, as sampling can be slow."""
+        return {}
 
     def _draws_in(self, game: Game) -> int:
         if game.shared:
