@@ -5,6 +5,7 @@ import warnings
 import weakref
 from collections.abc import Callable
 from copy import copy, deepcopy
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -36,11 +37,23 @@ Features = NDArray[np.float32]
 _WIDEST_FACTOR = 8.0
 _CELLS_TRIED = 1000  # for one in which the relay can bid
 _ANSWERS_COMPARED = 1000
-_known_by_id: dict[int, dict[str, bool]] = {}
 
 
 class _Settings(Dynamics, CaseSettings):
     pass
+
+
+@dataclass
+class _SamplingTest:
+    """Whether a policy samples its actions. The test is slow, so its copies share one result."""
+
+    done: bool = False
+    samples: bool = False
+
+
+# By the id of the Policy. Kept on it, the result would change the Policy's state, and a results
+# folder would take it for another plug-in.
+_sampling_tests: dict[int, _SamplingTest] = {}
 
 
 class Policy(Strategy):
@@ -51,20 +64,22 @@ class Policy(Strategy):
     """
 
     _warned = False
-    _known: dict[str, bool] | None = None  # only copies have one
+    _shared_test: _SamplingTest | None = None  # in a copy, that of its original
 
     def __init__(self, act: Callable[[Features], Any], name: str = "policy") -> None:
         self.act, self.__name__ = act, name
 
     def bid(self, seen: Observation) -> float:
-        known = _known_of(self) if self._known is None else self._known
-        own = OwnGenerators(None if known else self.act)  # later, the relay watches these
+        test = self._shared_test or _sampling_test_of(self)
+        # Finding the generators in `act` is slow too. After the first bid, Relay watches them.
+        own = OwnGenerators(None if test.done else self.act)
         before = global_states(), own.states()
         factor = _factor_of(_action_in(self.act(_features(seen))))
         drew = (global_states(), own.states()) != before
-        if not known:
-            known["samples"] = not drew and _copies_disagree(self.act, _features(seen))
-        if (drew or known["samples"]) and not self._warned:
+        if not test.done:
+            test.samples = not drew and _copies_disagree(self.act, _features(seen))
+            test.done = True
+        if (drew or test.samples) and not self._warned:
             self._warned = True
             warn_of_own_randomness(self.__name__)
         return seen.valuation * factor
@@ -72,14 +87,15 @@ class Policy(Strategy):
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Relays share a function that cannot be copied, such as that of a model just trained."""
         twin = memo[id(self)] = copy(self)
-        attempt = dict(memo)
+        attempt = dict(memo)  # a failure must leave no half-made copies in `memo`
         try:
             deepcopy(self.act, attempt)
         except PLUGIN_FAULTS:
-            attempt = {id(self.act): self.act}
-        memo.update(attempt)
+            memo[id(self.act)] = self.act  # so it stands for its own copy
+        else:
+            memo.update(attempt)
         vars(twin).update(deepcopy(vars(self), memo))
-        twin._known = _known_of(self)
+        twin._shared_test = _sampling_test_of(self)
         return twin
 
 
@@ -188,19 +204,19 @@ def _action_in(answer: Any) -> Any:
     return answer[0]
 
 
-def _known_of(policy: Policy) -> dict[str, bool]:
-    """What the first bid of any of its copies showed, which is too slow to find out for each.
-
-    It is kept apart, since a results folder would take a Policy that changed for another one.
-    """
-    if id(policy) not in _known_by_id:
-        _known_by_id[id(policy)] = {}
-        weakref.finalize(policy, _known_by_id.pop, id(policy))
-    return _known_by_id[id(policy)]
+def _sampling_test_of(policy: Policy) -> _SamplingTest:
+    if id(policy) not in _sampling_tests:
+        _sampling_tests[id(policy)] = _SamplingTest()
+        weakref.finalize(policy, _sampling_tests.pop, id(policy))
+    return _sampling_tests[id(policy)]
 
 
 def _copies_disagree(act: Callable[[Features], Any], features: Features) -> bool:
-    """This finds randomness that has no generator to watch, and leaves a memory in `act` alone."""
+    """Whether two copies of `act` ever answer the same observation differently.
+
+    This finds randomness that has no generator to watch, such as the system's. Only copies are
+    called, so any memory that `act` keeps is not disturbed.
+    """
     try:
         saved = cloudpickle.dumps(act)
         copies = pickle.loads(saved), pickle.loads(saved)
