@@ -24,7 +24,14 @@ from experiments.running.ownership import Outputs, content_hash, is_output
 from experiments.running.study import Study
 from mechanisms.files.atomic import replacing
 from mechanisms.files.json_market import parse_json
-from mechanisms.support.errors import FolderError, InputError, InputWarning, WriteError, located
+from mechanisms.support.errors import (
+    FolderError,
+    InputError,
+    InputWarning,
+    ReadError,
+    WriteError,
+    located,
+)
 from mechanisms.support.schema import check_format
 from mechanisms.support.text import read_text
 
@@ -122,10 +129,10 @@ def read_manifest(folder: Path) -> Row:
         check_format(manifest.get("format"), FORMAT)
         for key, expected in _MANIFEST_TYPES.items():
             if not isinstance(manifest.get(key), expected):
-                raise FolderError(f"{key}: missing or damaged")
+                raise ReadError(f"{key}: missing or damaged")
         for key in ("tables", "plugin_inputs"):  # the first release has neither
             if not isinstance(manifest.get(key, {}), dict):
-                raise FolderError(f"{key}: damaged")
+                raise ReadError(f"{key}: damaged")
     return manifest
 
 

@@ -100,7 +100,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
     bare = _TEXT.sub("", text)
     check_nesting(bare)
     if _LONG_KEY.search(bare):
-        raise SettingError("a dotted key is nested deeper than the limit")
+        raise LimitError("a dotted key is nested deeper than the limit")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -20,6 +20,7 @@ from mechanisms.support.errors import (
     PLUGIN_FAULTS,
     PluginError,
     SettingError,
+    UnknownName,
     blame,
     brief,
     unknown,
@@ -122,7 +123,7 @@ class Kind:
             if not attribute:
                 example = own[-1] if own else "Name"
                 raise SettingError(f"name the {self.noun}, as in {name}:{example}")
-            raise SettingError(f"{name}: {unknown(self.noun, attribute, own)}")
+            raise UnknownName(f"{name}: {unknown(self.noun, attribute, own)}")
         return getattr(module, attribute), rest
 
     def _build(self, target: Any, parameters: dict[str, Any], label: str) -> Any:
@@ -148,7 +149,7 @@ def _check_parameters(target: Callable[..., Any], parameters: dict[str, Any], cu
         return
     for key in parameters:
         if key not in accepted:
-            raise SettingError(f"{culprit}: {unknown('parameter', key, accepted)}")
+            raise UnknownName(f"{culprit}: {unknown('parameter', key, accepted)}")
 
 
 def _blaming(culprit: str, call: Callable[[], Any]) -> Any:
