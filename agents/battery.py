@@ -106,7 +106,7 @@ class CaseSettings(BatterySettings, CellSettings):
         return case
 
     def draw_any(self, scenario: str, seed: Seed) -> Case:
-        """Even one with valuations above max_bid. It suits only RelayModel, where those sit out."""
+        """A cell that may have valuations above max_bid. In RelayModel, those relays sit out."""
         rng = stream(seed, CELL)
         cell = draw_cell(self, rng)
         market, batteries = cell.market(scenario), self.draw_batteries(rng, self.relays)

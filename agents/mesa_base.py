@@ -21,7 +21,10 @@ class SteadyModel(mesa.Model):
         agent.unique_id = self._agents_added
 
     def _advance_time(self, until: float) -> None:
-        """In Mesa 3.5 a step is an event, which schedules the next only if it returns."""
+        """In Mesa 3.5 a step is an event, which schedules the next only if it returns.
+
+        Without a new schedule, every `step` after an exception would silently do nothing.
+        """
         model: Any = self
         try:
             super()._advance_time(until)  # type: ignore[misc]

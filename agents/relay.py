@@ -107,7 +107,7 @@ class Relay(mesa.Agent):
         return feedback
 
     def teach(self, feedback: Feedback) -> None:
-        """About the round that has just been counted."""
+        """Let the strategy learn from the round that has just ended."""
         self._ask(self.strategy.learn, feedback, self.model.round - 1)
 
     def freeze(self) -> None:

@@ -23,7 +23,7 @@ CELL, CHANNELS, BATTERIES, RELAYS, DEVIATORS, MECHANISM, PROBES, GAME, PRIOR, SE
 
 
 def seed_from(given: AnySeed, name: str) -> Seed:
-    """From anything that Mesa takes as `rng`. As there, None asks for a fresh one."""
+    """A seed from anything that Mesa takes as `rng`. As in Mesa, None asks for a fresh one."""
     try:
         if given is None or isinstance(given, _Source):
             return int(np.random.default_rng(given).integers(2**63))

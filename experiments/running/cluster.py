@@ -1,4 +1,8 @@
-"""Chunks from a Dask cluster, which is checked first and is not waited for without end."""
+"""Chunks from a Dask cluster, which is checked first and is not waited for without end.
+
+joblib's Dask back end does neither: it cannot name a worker that runs other code, and it has no
+time limit for a cluster whose workers leave during a run.
+"""
 
 import logging
 import pkgutil
@@ -45,7 +49,7 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Generator[str, None, None
 
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """It logs a traceback for each failure that it also raises."""
+    """Dask's client logs a traceback for each failure that it also raises."""
     logger = logging.getLogger("distributed.client")
     was_disabled, logger.disabled = logger.disabled, True
     try:
@@ -81,7 +85,7 @@ class _Cluster:
         return future.result()
 
     def _workers(self) -> dict[str, int]:
-        """Each one's threads, once there are some and each runs our code."""
+        """Wait for workers, check the code of new ones, and return each one's number of threads."""
         deadline = time.monotonic() + _WITHOUT_WORKERS_S
         workers = self.client.nthreads()
         if not workers:

@@ -117,7 +117,10 @@ def _can_be_sent(experiment: Experiment) -> bool:
 
 
 def _tie_to(parent: int, run: str) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    """Set up a worker to leave Ctrl-C to its parent, and to exit if the parent is killed.
+
+    `run` is not used here. A new value makes joblib start new workers.
+    """
 
     def watch() -> None:
         while os.getppid() == parent:

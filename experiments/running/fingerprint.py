@@ -24,7 +24,7 @@ def _parts(value: Any) -> Iterator[str | bytes]:
     elif isinstance(value, tuple):
         for member in value:
             yield from _parts(member)
-    elif type(value) in INTERFERENCE_MODELS.values():  # their hash has their names in it too
+    elif type(value) in INTERFERENCE_MODELS.values():  # stored hashes include the class names
         yield from (repr(kind.__qualname__) for kind in type(value).__mro__)
         yield from _parts(tuple(vars(value).items()))
     elif is_dataclass(value):

@@ -44,6 +44,8 @@ _UNPACKING = threading.Lock()  # the threads of a Dask worker get the same paylo
 
 @dataclass(frozen=True)
 class Task:
+    """The units of an experiment that make one chunk."""
+
     experiment: Experiment
     units: range
 
@@ -56,12 +58,16 @@ class _File(NamedTuple):
 
 @dataclass(frozen=True)
 class Payload:
+    """A pickled experiment, and what a worker needs to load it."""
+
     pickled: bytes
+    #: The hash of the caller's relaybid code.
     code: str
     #: Where a plug-in finds what it imports only when it is called.
     import_path: tuple[str, ...] = ()
-    #: Whether the worker has to load the user's modules itself, beginning with these.
+    #: Whether the pickle only names the user's modules, so that the worker has to load them.
     by_name: bool = False
+    #: The plug-in files among those modules, which cannot be imported by name.
     files: tuple[_File, ...] = ()
 
 
@@ -73,7 +79,10 @@ class Reply(NamedTuple):
 
 
 def pack(experiment: Experiment) -> Payload:
-    """The user's modules go by value if they can: as they are in this process, not on disk."""
+    """Pickle an experiment together with the user's modules, as they are in this process.
+
+    If those cannot be pickled, the worker loads them from their source instead.
+    """
     if not experiment.plugins():
         return Payload(cloudpickle.dumps(experiment), CODE)
     modules = [m for name, m in list(sys.modules.items()) if is_users(m) and m.__name__ == name]
@@ -104,7 +113,7 @@ def _pickled_by_value(experiment: Experiment, modules: list[ModuleType]) -> byte
 
 
 def check_same_as_here(task: Task, chunk: str, worker: str) -> None:
-    """Compute the first unit of a worker's chunk again."""
+    """Compute the first unit of a worker's chunk here, and refuse a different result."""
     if not same_records(compute_chunk(task.experiment, task.units[:1]), chunk):
         raise NotRepeatable(
             f"a plug-in gives other results on {worker} than here. "
@@ -130,7 +139,11 @@ def work(payload: Payload, units: range) -> str:
 
 
 def work_and_reply(payload: Payload, units: range, inputs: dict[str, str]) -> Reply:
-    """For a worker that has its process to itself. `inputs` are those that the caller knows."""
+    """Compute a chunk, and report the warnings given and the files read meanwhile.
+
+    Both are recorded for the whole process, so this does not suit Dask's threaded workers.
+    `inputs` are the plug-ins' inputs that the caller already knows of.
+    """
     if inputs:
         plugin_inputs.watch(inputs)
     with warnings.catch_warnings(record=True) as caught:
@@ -139,6 +152,7 @@ def work_and_reply(payload: Payload, units: range, inputs: dict[str, str]) -> Re
 
 
 def chunks_in(replies: Iterable[Reply]) -> Iterator[str]:
+    """Each reply's chunk. Its inputs are recorded here, and each distinct warning is given once."""
     said = set()
     for reply in replies:
         plugin_inputs.inputs.update(reply.inputs | plugin_inputs.inputs)

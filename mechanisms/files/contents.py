@@ -106,7 +106,7 @@ class Contents:
 
 
 def _completed(market: Market, signals: Signals) -> Market:
-    """With the table's own interference costs, if it has them."""
+    """Check the market of a table of signals, and add any interference costs that it lists."""
     assert market.radio is not None
     if market.radio.power_w is not None:
         check_power(market.radio.power_w, market.max_power_w)

@@ -98,7 +98,10 @@ def write_market(case: Case, path: str | os.PathLike[str]) -> None:
 
 @contextmanager
 def parsing_once() -> Iterator[None]:
-    """Within this block, `read_market` parses each source the first time only."""
+    """Within this block, `read_market` parses each source the first time only.
+
+    A sweep would otherwise parse a large table again for each of its points.
+    """
     token = _PARSED.set(_PARSED.get({}))
     try:
         yield
@@ -135,7 +138,7 @@ def _without_json_title(text: str) -> str:
 
 
 def _read_sheet(sheet: Sheet, scenario: str | None) -> Contents:
-    """The scenario is only checked, so that a long table is not read in vain."""
+    """The scenario is checked before the rows, so that a long table is not read in vain."""
     signals = lists_signals(sheet.header)
     table = SignalTable(sheet) if signals else PowerTable(sheet)
     _table_scenario(scenario, signals)

@@ -153,7 +153,7 @@ def _reader(text: str, separator: str) -> Any:
 
 
 def _pieces(text: str) -> Iterator[str]:
-    """Whole lines, some at a time."""
+    """The text in pieces that end at line ends."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + _PIECE_CHARACTERS) + 1 or len(text)
@@ -162,7 +162,12 @@ def _pieces(text: str) -> Iterator[str]:
 
 
 def _split_blocks(text: str, row: int, header: list[str], separator: str) -> Iterator[Block]:
-    """The rows after `row`, if they have no quotes. Splitting is twice as quick as parsing."""
+    """The rows after `row`, from text that has no quotes.
+
+    With `str.split`, a large table is read in half the time that it takes with the csv module.
+    Each line end becomes a cell of its own. If those cells are evenly spaced, all rows are as wide
+    as the header, and a column is a slice. Any other piece goes to the csv module.
+    """
     step = len(header) + 1
     for piece in _pieces(text):
         marked = piece.replace("\n", f"{separator}\n{separator}")

@@ -19,8 +19,10 @@ _IMPORT = re.compile(r"^(?P<indent>[ \t]*)(?:from|import)[ \t]+(?P<name>\w+)", r
 _LOADING = threading.RLock()
 _NUMBERS = itertools.count()
 
-_loaded: dict[tuple[Path, str], ModuleType] = {}  # by path and source
-_neighbours: dict[str, Path] = {}  # the modules that plug-ins may import, each with its folder
+# By path and source. As with an import, plug-ins from one file share its classes and its globals.
+_loaded: dict[tuple[Path, str], ModuleType] = {}
+# The modules beside plug-ins that those may import, each with its folder.
+_neighbours: dict[str, Path] = {}
 
 
 def module_in(path: Path) -> ModuleType:
@@ -40,7 +42,8 @@ def forget_plugin_files() -> None:
     """From now on, plug-ins run afresh, with the helpers and the data that are there now."""
     with _LOADING:
         plugins = {place for place, _ in _loaded}
-        for path in set(map(Path, plugin_inputs.inputs)) - plugins:  # some were imported late
+        # A helper that was imported inside a function is known only as a file that was read.
+        for path in set(map(Path, plugin_inputs.inputs)) - plugins:
             package = path.parent if path.name == "__init__.py" else path
             if path.suffix == ".py" and any(package.parent == p.parent for p in plugins):
                 _neighbours.setdefault(package.stem, package.parent)
@@ -51,6 +54,7 @@ def forget_plugin_files() -> None:
 
 
 def run_as_module(name: str, source: str, place: Path, label: str) -> ModuleType:
+    """Run `source` as the file at `place`, with its folder first on the import path."""
     module, folder = ModuleType(name), place.parent
     vars(module).update(__file__=str(place), __source__=source)
     sys.modules[module.__name__] = module
@@ -76,7 +80,11 @@ def run_as_module(name: str, source: str, place: Path, label: str) -> ModuleType
 
 
 def _make_room(source: str, place: Path) -> None:
-    """Two plug-ins may each have a helper of the same name, if each imports it at once."""
+    """Unload another plug-in's helper, if this source imports one of the same name.
+
+    That is safe only if both import theirs at the top level. An import inside a function would
+    later get whichever helper was loaded last, so it is refused.
+    """
     for statement in _IMPORT.finditer(source):
         name, folder = statement["name"], place.parent
         if not _file_of(name, folder) or name in OUR_PACKAGES:
@@ -99,6 +107,7 @@ def _imports_late(source: str, name: str) -> bool:
 
 
 def _clash(source: str, place: Path) -> str:
+    """A hint for an error message, if a loaded module hides a file that the source imports."""
     for statement in _IMPORT.finditer(source):
         name = statement["name"]
         own = _file_of(name, place.parent)

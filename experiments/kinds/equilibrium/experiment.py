@@ -50,7 +50,7 @@ def _default_markets(settings: dict[str, Any]) -> int:
 
 
 class _Knowing(Schema):
-    """Apart, so that it is known before the default of `markets` is needed."""
+    """A base class, so that `knows` is validated before the default of `markets` needs it."""
 
     knows: _Knowledge | None = Field(
         None,
@@ -103,7 +103,7 @@ class Equilibrium(AuctionExperiment, _Knowing):
         return self._is_shared and row.get("draws") != self.markets
 
     def draw(self, scenario: str, seed: Seed) -> Case:
-        """Its valuations serve only to try a plug-in out. Each draw of a game has its own."""
+        """A cell whose valuations serve only to try a plug-in out. A game draws its own."""
         market = self._market(scenario, seed)
         return Case.of(market, market.max_bid * stream(seed, GAME).random(self.relays))
 

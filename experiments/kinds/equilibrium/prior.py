@@ -32,7 +32,7 @@ class Prior(NamedTuple):
 
 
 def valuation_quantiles(settings: BatterySettings, relays: int, rng: np.random.Generator) -> Floats:
-    """A dead relay's valuation is infinite."""
+    """Equally likely valuations, in rising order. A dead relay's is infinite."""
     distribution, shares = settings.battery_distribution, (np.arange(_QUANTILES) + 0.5) / _QUANTILES
     if distribution.built_in:
         batteries = QUANTILE_FUNCTIONS[distribution.value](shares)
@@ -68,7 +68,10 @@ def prior_of(quantiles: Floats, max_bid: float) -> Prior:
 
 
 def _warn_unless_independent(batteries: Floats, label: str) -> None:
-    """A row a call. Six standard errors would not happen by chance."""
+    """Warn if a battery depends on the relay's position, or on the other relays' batteries.
+
+    Each row is one call of the distribution. Six standard errors would not happen by chance.
+    """
     calls, relays = batteries.shape
     if np.ptp(batteries) == 0:
         return
