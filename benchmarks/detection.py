@@ -22,8 +22,8 @@ from mechanisms.markets.market import FIXED_POWER_SCENARIOS
 def _flagged(**settings: Any) -> tuple[np.ndarray, np.ndarray]:
     """For each cell: whether a relay gains at its own valuation, and whether one would at any."""
     experiment = Audit(**settings)
-    runs = (run for n in range(experiment.units) for run in experiment.runs(n))
-    records = [experiment.audit_run(run, coalitions=False) for run in runs]
+    runs = (one for n in range(experiment.units) for one in experiment.audited(n))
+    records = [experiment.audit_market(one, coalitions=False) for one in runs]
     return np.array([r.liars > 0 for r in records]), np.array([r.any_valuation for r in records])
 
 

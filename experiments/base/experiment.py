@@ -14,6 +14,7 @@ from agents.battery import CaseSettings
 from experiments.base.records import Record, Row
 from experiments.base.result import Result
 from mechanisms.support.plugins import Plugin
+from mechanisms.support.schema import Schema
 
 Sink = Callable[[Iterable[Iterable[Any]]], None]  # takes rows for a CSV file
 #: Extra units are numbered from here, so that raising `markets` does not move them.
@@ -27,11 +28,13 @@ class Gate(NamedTuple):
     fails: Callable[[Result], bool]
 
 
-class Experiment(CaseSettings):
+class Experiment(Schema):
     #: The name of its command, which is also that of its folder.
     command: ClassVar[str]
     #: The class of what `compute` returns.
     record: ClassVar[type[Record]]
+    #: The setting that its command line takes without a flag.
+    positional: ClassVar[str] = "files"
     #: A second spelling of a setting on the command line.
     other_flags: ClassVar[dict[str, str]] = {}
     gate: ClassVar[Gate | None] = None
@@ -86,7 +89,18 @@ class Experiment(CaseSettings):
 
     def settings_in_force(self) -> Row:
         """The settings that decide the results, with the values that they have there."""
-        settings = self.settings_of(type(self))
+        return self.settings_of(type(self))
+
+    def stream_name(self, index: int) -> str | None:
+        """The file for rows too many to return, which `compute` sends to its sink."""
+        return None
+
+
+class CellExperiment(Experiment, CaseSettings):
+    """An experiment with the settings of a simulated cell."""
+
+    def settings_in_force(self) -> Row:
+        settings = super().settings_in_force()
         if self.cost_per_mbps is None:
             settings["cost_per_mbps"] = self.revenue_per_mbps / 2
         unused = ["cost_per_mbps" if self.interference == "linear" else "cost_per_watt"]
@@ -97,7 +111,3 @@ class Experiment(CaseSettings):
         if settings.get("batteries", "drained") != "drained":
             unused += ["capacity_w_rounds", "recharge"]
         return {name: value for name, value in settings.items() if name not in unused}
-
-    def stream_name(self, index: int) -> str | None:
-        """The file for rows too many to return, which `compute` sends to its sink."""
-        return None

@@ -4,19 +4,17 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
 from experiments.base.records import Row
-from mechanisms.markets.case import Case
-from mechanisms.support.plugins import Plugin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LABELS = ("market", "scenario", "mechanism", "cell", "strategy", "rivals")
-_LISTS = ("relays", "bids")
+_LISTS = ("relays", "bids", "claims")
 
 
 class Failure(Protocol):
@@ -30,15 +28,6 @@ class Failure(Protocol):
 
     def counterexample(self) -> Any:
         """The same flaw in a small market, with its explanation."""
-
-
-class Crash(NamedTuple):
-    """A market on which a mechanism raised, or gave an invalid outcome, at the case's bids."""
-
-    labels: dict[str, str]
-    mechanism: Plugin
-    case: Case
-    message: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +45,7 @@ class Result:
     #: What draws its figures. The runner sets it.
     draw: "Callable[[Result], dict[str, Figure]] | None" = None
     #: For each auction that raised on an edge market, the smallest such market.
-    crashes: list[Crash] = field(default_factory=list)
+    crashes: list[Any] = field(default_factory=list)
 
     @classmethod
     def of(cls, command: str, lines: list[Row], **details: Iterable[Row]) -> "Result":
@@ -75,7 +64,7 @@ class Result:
         """The worst lie, or else loss, of each auction that failed, shrunk to a small market."""
         worst: dict[tuple[str, ...], Failure] = {}
         for lie in self.lies:
-            auction = tuple(lie.labels.values())
+            auction = tuple(lie.labels.values())  # a broken claim has its name among them
             if auction not in worst or lie.seriousness > worst[auction].seriousness:
                 worst[auction] = lie
         return [lie.counterexample() for lie in worst.values()]

@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 
 from agents.battery import CaseSettings
 from agents.streams import Seed, draw_of
-from experiments.base.experiment import FIRST_EXTRA, Experiment
+from experiments.base.experiment import FIRST_EXTRA, CellExperiment
 from experiments.base.records import AuctionKey, Row, auction_labels
 from experiments.base.settings import Markets, Mechanisms, Scenarios, several
 from mechanisms.auctions.built_in import MECHANISMS, BuiltIn
@@ -114,7 +114,7 @@ def mechanism_setting(default: str) -> Any:
     )
 
 
-class AuctionExperiment(Experiment):
+class AuctionExperiment(CellExperiment):
     """An experiment on chosen auctions, in market files or in drawn cells."""
 
     default_scenarios: ClassVar[tuple[str, ...]] = SCENARIOS

@@ -41,16 +41,21 @@ def audit_instance(
     probes: Stream,
     in_full: bool,
     checks_myerson: bool = True,
+    size: ProbeSize = THOROUGH,
 ) -> AuditResult:
     """Without a budget, what the auction's breakpoints do not cover is probed.
 
     `in_full` confirms every lie, and not only the worst, and always finds the truthful utilities.
     `checks_myerson` computes the winners' payments even where theory says that they are truthful.
     """
-    curves = sample_curves(auction, valuations, bidders, budget or probes)
+
+    def probing(black_box: Auction, some: Ints) -> BidSamples:
+        return probe(black_box, some, probes(), size)
+
+    curves = sample_curves(auction, valuations, bidders, budget or probing)
     if curves.exact is None and curves.black_box is None:
         if checks_myerson and auction.allocation_rule is not None:
-            curves = curves._replace(black_box=priced_winners(auction, bidders, probes, THOROUGH))
+            curves = curves._replace(black_box=priced_winners(auction, bidders, probes, size))
         elif not in_full:
             return AuditResult(BestResponses.none(valuations, curves.searched), curves.has_winner)
     result = _result_from(curves, auction, valuations, bidders, probes)

@@ -1,21 +1,21 @@
 """Every bidder's best response in one auction, at its own valuation."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from experiments.incentives.probe import probe
 from experiments.incentives.samples import BidSamples, Misreport, beside, is_more_than_a_tie
 from experiments.incentives.search import BUDGET, search
 from experiments.incentives.tolerance import Gains, judge_gains
 from mechanisms.support.arrays import Bools, Floats, Ints
-from mechanisms.support.auction import Auction, Breakpoints, Stream
+from mechanisms.support.auction import Auction, Breakpoints
 from mechanisms.support.compiling import compiled
 from mechanisms.support.errors import NotRepeatable
 from mechanisms.support.tolerances import COST_ERROR
 
-#: So many bids for each bidder in a search, or else probing, at random places from this stream.
-Effort = int | Stream
+#: So many bids for each bidder in a search, or else a function that probes the bidders given.
+Effort = int | Callable[[Auction, Ints], BidSamples]
 
 
 class SampledCurves(NamedTuple):
@@ -102,7 +102,7 @@ def sample_curves(
     elif auction.is_cheap:
         black_box = search(auction, uncovered, valuations, BUDGET)
     else:
-        black_box = probe(auction, uncovered, effort())
+        black_box = effort(auction, uncovered)
     has_winner = any(part is not None and part.has_winner for part in (exact, black_box))
     return SampledCurves(exact, black_box, searched, has_winner, known)
 

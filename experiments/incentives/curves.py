@@ -13,6 +13,7 @@ from mechanisms.support.auction import Auction
 from mechanisms.support.errors import PluginError
 
 POINTS = 300
+AVERAGED_POINTS = 15  # each is a mean over many draws
 
 
 class Mark(NamedTuple):

@@ -30,9 +30,7 @@ _AUDITED_DRAWS = 16  # of an instance that is audited in full, or in which nobod
 _SUSPECTS = 3  # bidders of any other instance
 _GRID = np.linspace(0, 1, 9)[1:]  # of the range of bids
 _BATCH, _MOST_DRAWS = 100, 4000
-_SHARES = np.array(
-    [0.03, 0.1, 0.3, 0.6, 0.95]
-)  # there is an e-value for each, and the largest counts
+_SHARES = np.array([0.03, 0.1, 0.3, 0.6, 0.95])  # each gives an e-value, and the largest counts
 
 Draws = Callable[[int], Auction]  # the same auction under each draw
 
@@ -68,14 +66,12 @@ def audit_in_expectation(
     level: float,
     in_full: bool,
 ) -> Expected:
-    """`examine` audits a single draw. What it finds there says which bidders and bids to try."""
+    """`audit_draw` audits a single draw. What it finds there says which bidders and bids to try."""
     has_winner, error_bound = False, np.zeros(len(valuations))
     for number in range(_AUDITED_DRAWS):
         single = audit_draw(draws(number))
-        has_winner, error_bound = (
-            has_winner or single.has_winner,
-            np.maximum(error_bound, single.best.error_bound),
-        )
+        has_winner = has_winner or single.has_winner
+        error_bound = np.maximum(error_bound, single.best.error_bound)
         held = single.worst(valuations) is None and single.loss is None
         if not held or (has_winner and not in_full):
             break

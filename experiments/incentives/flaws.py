@@ -36,43 +36,68 @@ class Flaw(NamedTuple):
         return f"{self.words.amount}-rises" if change > 0 else "wrong-price"
 
     def sentence(self) -> str:
-        low, high, units = self.low, self.high, self.words.units
+        low, high, words = self.low, self.high, self.words
         bids = told_apart(self.low_bid, self.high_bid)
         if self.kind == "wrong-price":
-            return f"The price is not the critical value: {self._wrong_price()}"
+            price = self._buyers_price() if high.amount < 0 else self._sellers_price()
+            return f"The price is not the critical value: {price}"
         if self.kind == "payment-moves":
             payments = told_apart(low.payment, high.payment)
-            job = f"the same {low.amount:.4g} {units}" if low.amount else "no work"
+            job = f"the same {words.quantity(f'{low.amount:.4g}')}" if low.amount else "no work"
             return (
-                f"The payment moves with the bid while the job does not: for {job} "
+                f"The payment moves with the bid while the {words.job} does not: for {job} "
                 f"it is {payments[0]} at a bid of {bids[0]}, and {payments[1]} at {bids[1]}."
             )
-        amounts = told_apart(low.amount, high.amount)
+        less, more = map(words.quantity, told_apart(low.amount, high.amount))
         return (
-            f"The {self.words.amount} rises with the bid: from {amounts[0]} {units} at a bid of "
-            f"{bids[0]} to {amounts[1]} {units} at {bids[1]}."
+            f"The {words.amount} rises with the bid: from {less} at a bid of {bids[0]} "
+            f"to {more} at {bids[1]}."
         )
 
-    def _wrong_price(self) -> str:
+    @property
+    def _step(self) -> float:
+        return float(self.low.amount - self.high.amount)
+
+    @property
+    def _price(self) -> float:
+        """For a unit of that step."""
+        return float(self.low.payment - self.high.payment) / self._step
+
+    @property
+    def _nearest_price(self) -> float:
+        """That a truthful auction could have."""
+        return min(max(self._price, self.low_bid), self.high_bid)
+
+    @property
+    def _bound(self) -> str:
+        """What goes before a critical value that is known only to lie between the two bids."""
+        if self.high_bid - self.low_bid <= _LOCATED * self.high_bid:
+            return ""
+        return "at most " if self._price > self._nearest_price else "at least "
+
+    def _sellers_price(self) -> str:
         low_bid, high_bid, low, high, words = self
-        saved = float(low.amount - high.amount)
-        priced = float(low.payment - high.payment) / saved
-        is_located = high_bid - low_bid <= _LOCATED * high_bid
-        if priced <= 0 and not is_located:
+        if self._price <= 0 and self._bound:
             return (
-                f"a bid of {high_bid:.4g} is paid {high.payment:.4g} for {high.amount:.4g} "
-                f"{words.units}, and a bid of {low_bid:.4g} no more, {low.payment:.4g}, for "
-                f"{low.amount:.4g} {words.units}."
+                f"a bid of {high_bid:.4g} is paid {high.payment:.4g} for "
+                f"{words.quantity(f'{high.amount:.4g}')}, and a bid of {low_bid:.4g} no more, "
+                f"{low.payment:.4g}, for {words.quantity(f'{low.amount:.4g}')}."
             )
-        nearest = min(max(priced, low_bid), high_bid)
-        price, critical = told_apart(priced, nearest)
-        paid, due = told_apart(low.payment, high.payment + nearest * saved)
-        if not is_located:
-            bound = "at most" if priced > nearest else "at least"
-            critical, due = f"{bound} {critical}", f"{bound} {due}"
+        paid, due = told_apart(low.payment, high.payment + self._nearest_price * self._step)
+        return f"{self._priced('loses')} It is paid {paid}, where {self._bound}{due} is truthful."
+
+    def _buyers_price(self) -> str:
+        truthful = self._nearest_price * self._step - self.low.payment
+        pays, due = told_apart(0 - self.high.payment, truthful)
+        return f"{self._priced('wins')} It pays {pays}, where {self._bound}{due} is truthful."
+
+    def _priced(self, verb: str) -> str:
+        price, critical = told_apart(self._price, self._nearest_price)
+        step = self.words.quantity(f"{self._step:.4g}")
+        are, them = ("are", "them") if step.endswith(self.words.units) else ("is", "that")
         return (
-            f"{saved:.4g} {words.units} are priced at {price} {words.a_unit}, but the bid at which "
-            f"it loses them is {critical}. It is paid {paid}, where {due} is truthful."
+            f"{step} {are} priced at {price} {self.words.a_unit}, but the bid at which it {verb} "
+            f"{them} is {self._bound}{critical}."
         )
 
 

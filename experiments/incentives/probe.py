@@ -35,6 +35,8 @@ class ProbeSize(NamedTuple):
 
 #: At most 14 bids a bidder on average, and at most 700 in a small instance.
 THOROUGH = ProbeSize(steps=9, gaps=2, crowd=50, tries_lowest=True)
+#: At most 14 bids a bidder on average, however few there are.
+FRUGAL = THOROUGH._replace(crowd=1)
 #: At most 7 bids a bidder on average.
 LIGHT = ProbeSize(steps=4, gaps=1, crowd=1, tries_lowest=False)
 

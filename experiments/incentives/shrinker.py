@@ -4,10 +4,14 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Generic, TypeVar
 
+from experiments.incentives.flaws import diagnose
+from experiments.incentives.round_numbers import gain_share, loss_share
+from mechanisms.support.auction import Auction
 from mechanisms.support.errors import InputError
 
 Instance = TypeVar("Instance")
 ATTEMPTS = 1500
+_VISIBLE = 0.02  # of the money involved: a gain or a loss is not allowed to shrink below this
 
 
 class Shrinker(Generic[Instance]):
@@ -41,3 +45,25 @@ class Shrinker(Generic[Instance]):
         """Take a step for as long as one of its candidates still fails."""
         while self.take_first(step(self.current)):
             pass
+
+
+class SameFlaw:
+    """The test that a gain or a loss is still plain to see, clear of ties, and of the same kind.
+
+    A `bid` of None stands for staying away, so the flaw is then that the truth makes a loss.
+    """
+
+    def __init__(self, auction: Auction, bidder: int, valuation: float, bid: float | None) -> None:
+        if bid is None:
+            share, self._kind = loss_share(auction, bidder, valuation), "loss"
+        else:
+            share = gain_share(auction, bidder, valuation, bid, nudged=False)
+            self._kind = diagnose(auction, bidder, valuation, bid).kind
+        self._least_share = min(_VISIBLE, share / 2)
+
+    def shows(self, auction: Auction, bidder: int, valuation: float, bid: float | None) -> bool:
+        if bid is None:
+            return loss_share(auction, bidder, valuation) > self._least_share
+        if gain_share(auction, bidder, valuation, bid) <= self._least_share:
+            return False
+        return diagnose(auction, bidder, valuation, bid).kind == self._kind

@@ -114,9 +114,9 @@ def legend(figure: Figure) -> Figure:
     return figure
 
 
-def curve_figure(curve: Curve, title: str) -> Figure:
-    """A relay's utility against its bid, with the truth and a lie marked."""
-    figure, (axes,) = panels([title], f"bid ({MONEY} per W)", f"utility ({MONEY})")
+def curve_figure(curve: Curve, title: str, across: str = f"bid ({MONEY} per W)") -> Figure:
+    """A bidder's utility against its bid, with the truth and a lie marked."""
+    figure, (axes,) = panels([title], across, f"utility ({MONEY})")
     axes.axhline(curve.truth.utility, color="0.75", linewidth=0.8, linestyle=":")
     axes.plot(curve.bids, curve.utility, color=COLOURS[0])
     axes.plot(*curve.truth, "o", color="black", label=f"truth: bid {curve.truth.bid:.7g}")

@@ -72,7 +72,14 @@ class Mechanism(ABC):
 class WhatIf(Auction):
     """A mechanism on a market. It answers "what if relay i had bid b?" by clearing again."""
 
-    words = Words("relay", "energy", "W", "a watt", "clear(self, market, bids, rng)")
+    words = Words(
+        bidder="relay",
+        amount="energy",
+        job="job",
+        units="W",
+        a_unit="a watt",
+        with_rng="clear(self, market, bids, rng)",
+    )
 
     def __init__(
         self, mechanism: Mechanism, market: Market, bids: Floats, stream: Stream | None = None

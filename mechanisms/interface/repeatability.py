@@ -1,31 +1,27 @@
-"""The check that a user's mechanism has no randomness or memory of its own."""
+"""The check that a user's mechanism gives the same outcome for the same bids."""
+
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mechanisms.interface.mechanism import WhatIf
-from mechanisms.markets.market import Outcome
+from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import NotRepeatable
-from mechanisms.support.tolerances import TOTAL_ERROR
-
-_REPEATS = 6
+from mechanisms.support.repeatability import repeats
 
 
 def check_repeatable(auction: WhatIf, name: str) -> None:
     """Clear at the standing bids, and at equal ones in mid-range, which call for tie-breaks."""
     market = auction.market
     for bids in (auction.bids, np.full(market.relays, market.max_bid / 2)):
-        first = auction.at(bids).allocation
-        for _ in range(_REPEATS - 1):
-            if not _same_outcome(first, auction.at(bids).allocation):
-                raise NotRepeatable(
-                    f"mechanism {name} gave different outcomes for the same bids. "
-                    + auction.words.use_rng
-                )
+        if not repeats(partial(_cleared, auction, bids)):
+            raise NotRepeatable(
+                f"mechanism {name} gave different outcomes for the same bids. "
+                + auction.words.use_rng
+            )
 
 
-def _same_outcome(first: Outcome, second: Outcome) -> bool:
-    return (
-        np.array_equal(first.destination, second.destination)
-        and np.allclose(first.payment, second.payment, rtol=TOTAL_ERROR, atol=0)
-        and np.allclose(first.power_w, second.power_w, rtol=TOTAL_ERROR, atol=0)
-    )
+def _cleared(auction: WhatIf, bids: Floats) -> list[Any]:
+    outcome = auction.at(bids).allocation
+    return [outcome.destination, outcome.payment, outcome.power_w]

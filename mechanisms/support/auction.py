@@ -19,11 +19,17 @@ class Words(NamedTuple):
 
     bidder: str = "bidder"
     amount: str = "amount"
+    #: What a winner gets.
+    job: str = "amount"
     #: What follows a number of them, and what a price is for.
     units: str = "units"
     a_unit: str = "a unit"
     #: How its author is to ask for a generator.
     with_rng: str = "auction(bids, instance, rng)"
+
+    def quantity(self, number: str) -> str:
+        """An amount with its unit."""
+        return f"{number} {self.units.removesuffix('s') if number in ('1', '-1') else self.units}"
 
     @property
     def use_rng(self) -> str:

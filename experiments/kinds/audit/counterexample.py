@@ -1,88 +1,32 @@
 """A profitable lie as something anyone can check: a small market and its explanation."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from experiments.incentives.curves import POINTS, Curve, curve_through
-from experiments.incentives.expectation import Draws, on_fresh_draws
-from experiments.incentives.flaws import Flaw, diagnose
-from experiments.incentives.round_numbers import round_lie
-from experiments.incentives.samples import Misreport
+from experiments.incentives.curves import AVERAGED_POINTS, POINTS, Curve, curve_through
+from experiments.incentives.flaws import diagnose
+from experiments.kinds.audit.audited import Lie
 from experiments.kinds.audit.shrink import shrink
 from mechanisms.auctions.clearing import Clearing
 from mechanisms.auctions.rational import MOST_LINKS, RationalAuction, decimal
 from mechanisms.interface.mechanism import WhatIf
 from mechanisms.markets.case import Case
-from mechanisms.markets.edge import MOST_DESTINATIONS, MOST_RELAYS
 from mechanisms.markets.market import Outcome
 from mechanisms.support.auction import Auction
-from mechanisms.support.errors import PluginError
 from mechanisms.support.plugins import Plugin
 from mechanisms.support.tolerances import TOTAL_ERROR
 
-_AVERAGED_POINTS = 15
 
-
-@dataclass(frozen=True)
-class Lie:
-    """A lie as the audit found it. The case's bids are the rivals'.
-
-    Without a `bid`, the truthful relay makes a loss, and `gain` is what staying away would save.
-    """
+class Crash(NamedTuple):
+    """A market on which a mechanism raised, or gave an invalid outcome, at the case's bids."""
 
     labels: dict[str, str]
     mechanism: Plugin
     case: Case
-    relay: int
-    bid: float | None
-    gain: float
-    #: For a randomised mechanism: the auction under each draw, and how many confirmed the lie.
-    draws: Draws | None = None
-    draw_count: int = 0
-    #: The same kind of flaw in a tiny market, in case this one does not shrink that far.
-    in_edge_market: "Lie | None" = None
-
-    def auction(self) -> Auction:
-        if self.draws is not None:
-            return on_fresh_draws(self.draws, self.draw_count)
-        return self.mechanism.value.what_if(self.case.market, self.case.bids)
-
-    @property
-    def seriousness(self) -> tuple[bool, float]:
-        """A lie comes before a loss."""
-        return self.bid is not None, self.gain
-
-    def counterexample(self) -> "Counterexample":
-        if self.bid is None:
-            found = _of_a_loss(self)
-        else:
-            found = _of_a_lie(self) if self.draws is None else _on_average(self, self.bid)
-        is_large = found.case.market.linked.size > MOST_RELAYS * MOST_DESTINATIONS
-        if is_large and self.in_edge_market is not None:
-            return self.in_edge_market.counterexample()
-        return found
-
-    def flaw(self) -> Flaw:
-        """Means over draws are too noisy to close in on."""
-        assert self.bid is not None
-        valuation = self.case.valuations[self.relay]
-        return diagnose(
-            self.auction(), self.relay, valuation, self.bid, close_in=self.draws is None
-        )
-
-    def rounded(self) -> "Lie":
-        """With a round valuation and bid, for a lie whose valuation was ours to choose."""
-        if self.draws is not None or self.bid is None:
-            return self
-        valuations = self.case.valuations.copy()
-        found = Misreport(self.relay, valuations.item(self.relay), self.bid, self.gain)
-        with suppress(PluginError):
-            found = round_lie(self.auction(), found)
-        _, valuations[self.relay], bid, gain = found
-        return replace(self, case=replace(self.case, valuations=valuations), bid=bid, gain=gain)
+    message: str
 
 
 @dataclass(frozen=True)
@@ -101,16 +45,29 @@ class Counterexample:
     mechanism: Plugin
 
 
-def _of_a_loss(lie: Lie) -> Counterexample:
+def counterexample(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
+    """The case has the liar's valuation, and the rivals' bids."""
+    if lie.bid is None:
+        return _of_a_loss(lie, mechanism, case)
+    if lie.draws:
+        return _on_average(lie, mechanism, case, lie.bid)
+    return _of_a_lie(lie, mechanism, case)
+
+
+def _of_a_loss(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
     auction: Auction
-    if lie.draws is None:
-        case, relay = shrink(lie.mechanism.value, lie.case, lie.relay, None)
-        auction = cleared = lie.mechanism.value.what_if(case.market, case.valuations)
+    if not lie.draws:
+        case, relay = shrink(mechanism.value, case, lie.bidder, None)
+        auction = cleared = mechanism.value.what_if(case.market, case.valuations)
         fate, points = f"it {_fate(case, relay, cleared.outcome)}", POINTS
     else:
-        case, relay, auction = _with_rivals_truthful(lie, None), lie.relay, lie.auction()
-        fate = f"it earns {-lie.gain:.4g} on average, over {lie.draw_count:,} fresh draws"
-        points = _AVERAGED_POINTS
+        case, relay, auction = (
+            _with_rivals_truthful(case, lie.bidder, None),
+            lie.bidder,
+            lie.auction(),
+        )
+        fate = f"it earns {-lie.gain:.4g} on average, over {lie.draws:,} fresh draws"
+        points = AVERAGED_POINTS
     valuation = case.valuations[relay]
     curve = curve_through(auction, relay, valuation, valuation, points)
     return Counterexample(
@@ -123,22 +80,22 @@ def _of_a_loss(lie: Lie) -> Counterexample:
         f"that, {fate}. It would be better off staying away, which earns 0.",
         curve=curve,
         flaw="loss",
-        mechanism=lie.mechanism,
+        mechanism=mechanism,
     )
 
 
-def _with_rivals_truthful(lie: Lie, bid: float | None) -> Case:
-    case, is_liar = lie.case, np.arange(lie.case.market.relays) == lie.relay
+def _with_rivals_truthful(case: Case, relay: int, bid: float | None) -> Case:
+    is_liar = np.arange(case.market.relays) == relay
     valuations = np.where(is_liar, case.valuations, case.bids)
     bids = valuations if bid is None else np.where(is_liar, bid, case.bids)
     names = {"relay_names": case.relay_names, "destination_names": case.destination_names}
     return Case.of(case.market, valuations, bids=bids, **names)
 
 
-def _of_a_lie(lie: Lie) -> Counterexample:
-    case, relay = shrink(lie.mechanism.value, lie.case, lie.relay, lie.bid)
+def _of_a_lie(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
+    case, relay = shrink(mechanism.value, case, lie.bidder, lie.bid)
     market, bid, valuation = case.market, case.bids[relay], case.valuations[relay]
-    auction = lie.mechanism.value.what_if(market, case.valuations)
+    auction = mechanism.value.what_if(market, case.valuations)
     honest, lying = auction.outcome, auction.at(case.bids).outcome
     before, after = (market.utility(o, case.valuations)[relay] for o in (honest, lying))
     exact_gain = _exact_gain(auction, case, relay)
@@ -159,29 +116,29 @@ def _of_a_lie(lie: Lie) -> Counterexample:
         explanation=f"{explanation} {flaw.sentence()}",
         curve=curve_through(auction, relay, valuation, bid, POINTS),
         flaw=flaw.kind,
-        mechanism=lie.mechanism,
+        mechanism=mechanism,
     )
 
 
-def _on_average(lie: Lie, bid: float) -> Counterexample:
+def _on_average(lie: Lie, mechanism: Plugin, case: Case, bid: float) -> Counterexample:
     """The whole market: each step of shrinking would need its own test on fresh draws."""
-    case, relay, valuation = lie.case, lie.relay, lie.case.valuations[lie.relay]
-    curve = curve_through(lie.auction(), relay, valuation, bid, _AVERAGED_POINTS)
-    gain, flaw = float(curve.best.utility - curve.truth.utility), lie.flaw()
+    relay, valuation = lie.bidder, lie.valuation
+    curve = curve_through(lie.auction(), relay, valuation, bid, AVERAGED_POINTS)
+    gain, flaw = float(curve.best.utility - curve.truth.utility), lie.flaw
     honest = curve.truth.utility if abs(curve.truth.utility) > TOTAL_ERROR * gain else 0
     return Counterexample(
         labels=lie.labels,
-        case=_with_rivals_truthful(lie, bid),
+        case=_with_rivals_truthful(case, lie.bidder, bid),
         relay=relay,
         gain=gain,
         exact_gain=None,
         explanation=f"Relay {case.relay_name(relay)} values a watt at {valuation:.10g}. Over "
-        f"{lie.draw_count:,} fresh draws, bidding that earns {honest:.4g} on average, "
+        f"{lie.draws:,} fresh draws, bidding that earns {honest:.4g} on average, "
         f"and bidding {bid:.10g} earns {curve.best.utility:.4g}. The lie gains {gain:.4g}. "
         f"{flaw.sentence()} A replay shows a single draw.",
         curve=curve,
         flaw=flaw.kind,
-        mechanism=lie.mechanism,
+        mechanism=mechanism,
     )
 
 

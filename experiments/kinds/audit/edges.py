@@ -1,13 +1,12 @@
 """The audit of one edge market, and the tally over them."""
 
 from collections import Counter
-from functools import partial
+from typing import Any
 
 import numpy as np
+from pydantic import Field
 
-from agents.streams import PROBES, stream
 from experiments.base.records import AuctionKey, Record, Row, unlisted
-from experiments.base.sources import Run
 from experiments.incentives.any_valuation import Loss
 from experiments.incentives.audit import AuditResult
 from experiments.incentives.best_responses import BestResponses
@@ -15,6 +14,7 @@ from experiments.incentives.expectation import audit_in_expectation
 from experiments.incentives.quick import audit_closely, audit_quickly
 from experiments.incentives.samples import Misreport
 from experiments.incentives.views import WithResolution
+from experiments.kinds.audit.audited import Audited
 from experiments.kinds.audit.traits import Traits, condition_for
 from mechanisms.support.errors import InputError
 
@@ -26,7 +26,7 @@ class EdgeRecord(Record):
     """`cell` is the index of its unit."""
 
     key: AuctionKey = unlisted("key")
-    links: int
+    size: int
     traits: list[str]
     has_winner: bool = False
     lie: Misreport | None = None
@@ -38,70 +38,71 @@ class EdgeRecord(Record):
     draws: int = 0
     #: Set if the mechanism failed, with the bids at which it did.
     error: str | None = None
-    bids: list[float] | None = None
+    bids: list[Any] | None = None
+    broken_claims: Row = Field(default_factory=dict)
 
     @property
     def fails(self) -> bool:
         return self.lie is not None or self.loss is not None
 
 
-def audit_edge(run: Run, traits: list[str], resolution: float, checks_myerson: bool) -> EdgeRecord:
-    found: Row = {"links": run.case.market.linked.size, "traits": traits}
+def audit_edge(one: Audited, traits: list[str], checks_myerson: bool) -> EdgeRecord:
+    found: Row = {"size": one.size, "traits": traits}
     try:
-        with run.naming_links(), np.errstate(all="ignore"):
-            auction, probes = run.auction(run.case.bids), partial(stream, run.seed, PROBES)
-            result = audit_quickly(auction, probes, resolution, checks_myerson)
+        with one.naming(), np.errstate(all="ignore"):
+            result = audit_quickly(one.auction(), one.probes, one.resolution, checks_myerson)
     except InputError as error:
-        found |= {"error": str(error), "bids": getattr(error, "bids", None)}
+        found |= _error_fields(error)
     else:
-        found |= {name: value for name, value in result._asdict().items() if value}
-        if auction.stream is not None:
-            found["in_one_draw"] = True
-    return EdgeRecord(key=run.key, **run.place, **found)
+        fields = result._asdict() | {"in_one_draw": one.is_randomised}
+        found |= {name: value for name, value in fields.items() if value}
+    if broken := one.broken_claims():
+        found["broken_claims"] = broken
+    return EdgeRecord(key=one.key, **one.place, **found)
 
 
-def enlarged(record: EdgeRecord, run: Run, resolution: float) -> EdgeRecord:
-    """With the largest gain and loss of its relay. A quick audit only shows that there is one."""
+def enlarged(record: EdgeRecord, one: Audited) -> EdgeRecord:
+    """With the largest gain and loss of its bidder. A quick audit only shows that there is one."""
     caught = record.lie or record.loss
     if caught is None or record.draws:
         return record
-    auction = WithResolution(run.auction(run.case.bids), resolution)
     bid = record.lie.bid if record.lie else caught.valuation
     try:
         with np.errstate(all="ignore"):
-            probes = partial(stream, run.seed, PROBES)
-            lie, loss = audit_closely(auction, caught.bidder, caught.valuation, bid, probes)
+            auction = WithResolution(one.auction(), one.resolution)
+            lie, loss = audit_closely(auction, caught.bidder, caught.valuation, bid, one.probes)
     except InputError:
         return record
-    return record.model_copy(
-        update={"lie": record.lie and (lie or record.lie), "loss": loss or record.loss}
-    )
+    larger = {"lie": record.lie and (lie or record.lie), "loss": loss or record.loss}
+    return record.model_copy(update=larger)
 
 
-def in_expectation(record: EdgeRecord, run: Run, resolution: float, level: float) -> EdgeRecord:
+def in_expectation(record: EdgeRecord, one: Audited, level: float) -> EdgeRecord:
     """With what fresh draws confirm of the lie or loss that one draw showed."""
-    single, bids = enlarged(record, run, resolution), run.case.bids
+    single, valuations, resolution = enlarged(record, one), one.valuations.copy(), one.resolution
     caught = single.lie or single.loss
     assert caught is not None
-    valuations = bids.copy()
     valuations[caught.bidder] = caught.valuation
-    nothing = BestResponses.none(valuations, np.ones(len(bids), dtype=bool))
+    nothing = BestResponses.none(valuations, np.ones(len(valuations), dtype=bool))
     try:
         with np.errstate(all="ignore"):
             result, _, draws = audit_in_expectation(
-                draws=lambda number: WithResolution(run.auction(bids, number), resolution),
+                draws=lambda number: WithResolution(one.auction(number), resolution),
                 audit_draw=lambda _: AuditResult(nothing, True, single.lie, single.loss),
                 valuations=valuations,
-                bidders=np.arange(len(bids)),
+                bidders=one.bidders,
                 level=level / _TESTED_IN_EXPECTATION,
                 in_full=False,
             )
     except InputError as error:
-        found: Row = {"lie": None, "loss": None, "error": str(error)}
-        found["bids"] = getattr(error, "bids", None)
+        found = {"lie": None, "loss": None, **_error_fields(error)}
     else:
         found = {"lie": result.worst(valuations), "loss": result.loss, "draws": draws}
     return record.model_copy(update=found | {"in_one_draw": False, "amount_rises": False})
+
+
+def _error_fields(error: InputError) -> Row:
+    return {"error": str(error), "bids": getattr(error, "bids", None)}
 
 
 class EdgeTally:
@@ -113,6 +114,7 @@ class EdgeTally:
         self.failing: Counter[Traits] = Counter()
         self.raising: Counter[Traits] = Counter()
         self.smallest_lies: list[EdgeRecord] = []
+        self.lies_of_each_size: list[EdgeRecord] = []
         self.smallest_losses: list[EdgeRecord] = []
         self.smallest_errors: list[EdgeRecord] = []
         self._suspects: list[EdgeRecord] = []
@@ -122,7 +124,7 @@ class EdgeTally:
         self.untested += not (record.has_winner or record.fails or record.error)
         if record.in_one_draw and record.fails:
             self.failed_a_draw += 1
-            _keep_smallest(self._suspects, record, distinct=True)
+            _keep_smallest(self._suspects, record, of_each_size=_TESTED_IN_EXPECTATION)
         else:
             self.count(record)
 
@@ -137,16 +139,24 @@ class EdgeTally:
         if record.lie is not None:
             self.lies += 1
             _keep_smallest(self.smallest_lies, record)
+            _keep_smallest(self.lies_of_each_size, record, of_each_size=3)
         if record.loss is not None:
             self.losses += 1
             _keep_smallest(self.smallest_losses, record)
 
     @property
     def suspects(self) -> list[EdgeRecord]:
-        """Of the markets that failed in their one draw, those to test in expectation."""
-        return self._suspects[:_TESTED_IN_EXPECTATION]
+        """Of the markets that failed in their one draw, those to test in expectation.
+
+        Different sizes come first, so that they differ in kind.
+        """
+        sizes = [record.size for record in self._suspects]
+        order = sorted(range(len(sizes)), key=lambda n: sizes[:n].count(sizes[n]))
+        return [self._suspects[n] for n in order[:_TESTED_IN_EXPECTATION]]
 
     def line(self) -> Row:
+        # Of a randomised auction, too few markets were tested in full to tell.
+        condition = None if self.failed_a_draw else condition_for(self.failing, self.every)
         return {
             "edge_markets": self.every.total(),
             "edge_failures": self.failing.total(),
@@ -156,17 +166,15 @@ class EdgeTally:
             "edge_untested": self.untested,
             "edge_not_monotone": self.not_monotone,
             "edge_failed_a_draw": self.failed_a_draw,
-            "edge_condition": None
-            if self.failed_a_draw
-            else condition_for(self.failing, self.every),
+            "edge_condition": condition,
             "edge_error_condition": condition_for(self.raising, self.every),
         }
 
 
-def _keep_smallest(kept: list[EdgeRecord], record: EdgeRecord, distinct: bool = False) -> None:
-    """With `distinct`, one of each size, so that they differ in kind."""
-    if distinct and any(other.links == record.links for other in kept):
+def _keep_smallest(kept: list[EdgeRecord], record: EdgeRecord, of_each_size: int = 0) -> None:
+    """Keep the smallest few, or else so many of each of the smallest few sizes."""
+    if of_each_size and sum(other.size == record.size for other in kept) == of_each_size:
         return
     kept.append(record)
-    kept.sort(key=lambda other: other.links)
-    del kept[_SMALLEST_KEPT:]
+    kept.sort(key=lambda other: other.size)
+    del kept[_SMALLEST_KEPT * max(of_each_size, 1) :]

@@ -54,6 +54,8 @@ class AuditRecord(Record):
     #: Set if pairs were searched.
     coalition_gain: float = 0.0
     pair: Coalition | None = unlisted("pair", None)
+    #: The user's claims that an outcome broke, each with what replays that.
+    broken_claims: Row = unlisted("broken_claims", {})
 
     @property
     def lie(self) -> Misreport | None:
@@ -133,6 +135,7 @@ class AuditTally:
         self.untested = 0
         self.tied = 0
         self.failed_a_draw = 0
+        self.randomised = False
         self.searched = 0
         self.colluding = 0
         self.not_monotone = 0
@@ -158,6 +161,7 @@ class AuditTally:
             record.has_winner or record.any_valuation or record.any_valuation_loss
         )
         self.tied += record.tie is not None
+        self.randomised |= record.held_in_every_draw is not None
         self.failed_a_draw += record.held_in_every_draw is False
         self.manipulable += record.liars > 0
         self.searched += record.method == "search"
@@ -190,7 +194,7 @@ class AuditTally:
         return "nothing-tested" if self.untested == self.markets else "no-gain-found"
 
     def line(self) -> Row:
-        randomised = self.worst.held_in_every_draw is not None
+        randomised = self.randomised
         return self.worst.labels | {
             "rivals": self.worst.rivals,
             "verdict": self.verdict,

@@ -3,17 +3,16 @@
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from experiments.base.result import Crash, Result
-from experiments.kinds.audit.counterexample import Counterexample
+from experiments.base.result import Result
 from experiments.output.saved_market import SavedMarket
 
-_Example = TypeVar("_Example", Counterexample, Crash)
+_Example = TypeVar("_Example", bound=Any)
 
 
 def saved_markets(result: Result) -> Iterator[SavedMarket]:
-    for name, example in named_counterexamples(result).items():
+    for name, example in named(result.counterexamples).items():
         replayed = "loss" if example.flaw == "loss" else "lie, and with --truthful the truth"
         yield SavedMarket(
             name=name,
@@ -25,7 +24,7 @@ def saved_markets(result: Result) -> Iterator[SavedMarket]:
             mechanism=example.mechanism,
             replay_note=f"In this folder, this replays the {replayed}:",
         )
-    for name, crash in _named(result.crashes, "error-").items():
+    for name, crash in named(result.crashes, "error-").items():
         yield SavedMarket(
             name=name,
             title=f"Error on an edge market: {', '.join(crash.labels.values())}",
@@ -38,18 +37,16 @@ def saved_markets(result: Result) -> Iterator[SavedMarket]:
         )
 
 
-def named_counterexamples(result: Result) -> dict[str, Counterexample]:
-    return _named(result.counterexamples)
-
-
-def _named(examples: Iterable[_Example], prefix: str = "") -> dict[str, _Example]:
-    named: dict[str, _Example] = {}
+def named(examples: Iterable[_Example], prefix: str = "") -> dict[str, _Example]:
+    """By their paths in a results folder."""
+    by_name: dict[str, _Example] = {}
     for example in examples:
         market = Path(example.labels.get("market", "")).stem
         mechanism = Path(example.labels["mechanism"]).name
-        words = f"{market} {example.labels['scenario']} {mechanism}".lower()
+        claim = example.labels.get("claim", "")
+        words = f"{market} {example.labels['scenario']} {mechanism} {claim}".lower()
         name = f"counterexamples/{prefix}" + re.sub(r"[^a-z0-9]+", "-", words).strip("-")[:100]
-        if name in named:
-            name += f"-{len(named)}"
-        named[name] = example
-    return named
+        if name in by_name:
+            name += f"-{len(by_name)}"
+        by_name[name] = example
+    return by_name

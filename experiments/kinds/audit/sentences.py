@@ -1,117 +1,124 @@
 """The audit's findings in words."""
 
+from typing import TYPE_CHECKING
+
 from experiments.base.experiment import FIRST_EXTRA
 from experiments.base.records import Row
 from experiments.incentives.coalitions import Coalition
 from experiments.incentives.round_numbers import digits_apart
 from experiments.incentives.samples import Misreport
-from experiments.kinds.audit.counterexample import Lie
-from mechanisms.markets.case import Case
-from mechanisms.markets.cell import CellSettings
-from mechanisms.markets.edge import MOST_RELAYS
+from experiments.kinds.audit.audited import Audited, Lie
+
+if TYPE_CHECKING:
+    from experiments.kinds.audit.auditing import Auditing
 
 
-def describe_lie(lie: Lie, truthful_utility: float, cell: int | None) -> str:
+def describe_lie(lie: Lie, truthful_utility: float) -> str:
     assert lie.bid is not None
-    valuation = lie.case.valuations[lie.relay]
-    digits = digits_apart(lie.bid, valuation)
+    one, digits = lie.audited, digits_apart(lie.bid, lie.valuation)
+    bid = one.spoken(lie.bidder, lie.bid) or _roughly(lie.bid, digits)
     return (
-        f"{_opening(cell, 'relay')} {lie.case.relay_name(lie.relay)} "
-        f"bids {_roughly(lie.bid, digits)} instead of {valuation:.{digits}g}, "
-        f"and its {_utility(lie)} goes from "
+        f"{_who(one, lie.bidder)} bids {bid} instead of "
+        f"{_number(one, lie.bidder, lie.valuation, digits)}, and its {_utility(lie)} goes from "
         f"{truthful_utility:.4g} to {truthful_utility + lie.gain:.4g}."
     )
 
 
-def describe_other_lie(lie: Lie, cell: int | None) -> str:
-    whose = "the file's" if cell is None else "the drawn"
+def describe_other_lie(lie: Lie) -> str:
+    one, words = lie.audited, lie.audited.terms.words
+    whose = "the file's" if "market" in one.labels else "the drawn"
     return (
-        f"No relay gains at {whose} valuations. {_opening(cell, 'relay')} "
-        f"{lie.case.relay_name(lie.relay)} would, if it valued a watt at "
-        f"{lie.case.valuations[lie.relay]:.10g}: bidding {lie.bid:.10g} adds {lie.gain:.4g} to its "
-        f"{_utility(lie)}."
+        f"No {words.bidder} gains at {whose} valuations. {_who(one, lie.bidder)} would, if it "
+        f"valued {words.a_unit} at {_number(one, lie.bidder, lie.valuation)}: {_adds(lie)}."
     )
 
 
-def describe_edge_lie(lie: Lie, unit: int | None) -> str:
+def describe_edge_lie(lie: Lie) -> str:
+    one = lie.audited
     return (
-        f"{_opening(unit, 'relay')} {lie.relay} values a watt at "
-        f"{lie.case.valuations[lie.relay]:.10g}, and bidding {lie.bid:.10g} adds {lie.gain:.4g} to "
-        f"its {_utility(lie)}."
+        f"{_who(one, lie.bidder)} values {one.terms.words.a_unit} at "
+        f"{_number(one, lie.bidder, lie.valuation)}, and {_adds(lie)}."
     )
 
 
-def describe_loss(loss: Lie, unit: int | None) -> str:
-    on_average = "" if loss.draws is None else " on average"
+def describe_loss(loss: Lie) -> str:
+    one, on_average = loss.audited, " on average" if loss.draws else ""
     return (
-        f"{_opening(unit, 'relay')} {loss.case.relay_name(loss.relay)} would lose {loss.gain:.4g}"
-        f"{on_average}, if it valued a watt at {loss.case.valuations[loss.relay]:.6g} and bid that."
+        f"{_who(one, loss.bidder)} would lose {loss.gain:.4g}{on_average}, if it valued "
+        f"{one.terms.words.a_unit} at {_number(one, loss.bidder, loss.valuation, 6)} and bid that."
     )
 
 
-def describe_coverage(line: Row, cells: CellSettings) -> str:
-    """What a pass rests on."""
-    if "market" in line:
-        return (
-            "No lie gained and no truthful relay made a loss, at the valuations of this market and "
-            f"against {_rivals(line)}."
-        )
-    tested = line["markets"] - line["untested_markets"]
-    covered = (
-        f"{_counted(tested, 'cell')} of {_counted(cells.relays, 'relay')} and "
-        f"{_counted(cells.destinations, 'destination')} against {_rivals(line)}"
-    )
-    sentence = f"No lie gained and no truthful relay made a loss, at any valuation, in {covered}"
-    if not line["edge_markets"]:
-        return f"{sentence}; ties are left out."
-    edges = line["edge_markets"] - line["edge_untested"] - line["edge_errors"]
-    sizes = f"up to {_counted(min(cells.relays, MOST_RELAYS), 'relay')}"
+def describe_tie(one: Audited, tie: Misreport) -> str:
     return (
-        f"{sentence}, or against arbitrary bids in the {edges - line['edge_failed_a_draw']:,} of "
-        f"{_counted(line['edge_markets'], 'edge market')} of {sizes} that gave a full test; "
-        "ties are left out."
+        f"{_who(one, tie.bidder)} gains {tie.gain:.4g} by bidding exactly "
+        f"{_number(one, tie.bidder, tie.bid)}, but not just beside it. That is a tie-break, and is "
+        "not counted."
     )
 
 
-def _rivals(line: Row) -> str:
-    if line["rivals"] == "file's bids":
-        return "its stated bids"
+def describe_coalition(one: Audited, pair: Coalition) -> str:
+    names = " and ".join(map(one.bidder_name, pair.bidders))
+    bids = " and ".join(_number(one, *own, 4) for own in zip(pair.bidders, pair.bids, strict=True))
+    valuations = " and ".join(_number(one, i, one.valuations[i], 4) for i in pair.bidders)
     return (
-        "truthful rivals" if line["rivals"] == "truthful" else f"rivals that play {line['rivals']}"
-    )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def describe_tie(case: Case, tie: Misreport, cell: int | None) -> str:
-    return (
-        f"{_opening(cell, 'relay')} {case.relay_name(tie.bidder)} gains {tie.gain:.4g} by bidding "
-        f"exactly {tie.bid:.10g}, but not just beside it. That is a tie-break, and is not counted."
-    )
-
-
-def _utility(lie: Lie) -> str:
-    return "utility" if lie.draws is None else "expected utility"
-
-
-def describe_coalition(case: Case, pair: Coalition, cell: int | None) -> str:
-    names = " and ".join(case.relay_name(relay) for relay in pair.bidders)
-    bids = " and ".join(f"{bid:.4g}" for bid in pair.bids)
-    valuations = " and ".join(f"{case.valuations[relay]:.4g}" for relay in pair.bidders)
-    return (
-        f"{_opening(cell, 'relays')} {names} bid {bids} instead of {valuations}, "
+        f"{_opening(one)}s {names} bid {bids} instead of {valuations}, "
         f"and together gain {pair.gain:.4g}."
     )
 
 
-def _opening(cell: int | None, who: str) -> str:
-    if cell is None:
-        return who.capitalize()
-    if cell >= FIRST_EXTRA:
-        return f"In edge market {cell - FIRST_EXTRA}, {who}"
-    return f"In cell {cell}, {who}"
+def describe_coverage(line: Row, audit: "Auditing") -> str:
+    """What a pass rests on."""
+    words, cell, _ = audit.terms
+    sentence = f"No lie gained and no truthful {words.bidder} made a loss"
+    if "market" in line:
+        return f"{sentence}, at the valuations of this market and against {_rivals(line)}."
+    of_cells, of_edges, limits = audit.covered(line)
+    cells = counted(line["markets"] - line["untested_markets"], cell)
+    sentence += f", at any valuation, in {cells}{of_cells} against {_rivals(line)}"
+    if line["edge_markets"]:
+        others = line["edge_untested"] + line["edge_errors"] + line["edge_failed_a_draw"]
+        sentence += (
+            f", or against arbitrary bids in the {line['edge_markets'] - others:,} of "
+            f"{counted(line['edge_markets'], 'edge market')}{of_edges} that gave a full test"
+        )
+    return f"{sentence}; ties are left out.{limits}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def _rivals(line: Row) -> str:
+    named = {"file's bids": "its stated bids", "truthful": "truthful rivals"}
+    return named.get(line["rivals"], f"rivals that play {line['rivals']}")
+
+
+def _adds(lie: Lie) -> str:
+    assert lie.bid is not None
+    bid = _number(lie.audited, lie.bidder, lie.bid)
+    return f"bidding {bid} adds {lie.gain:.4g} to its {_utility(lie)}"
+
+
+def _utility(lie: Lie) -> str:
+    return "expected utility" if lie.draws else "utility"
+
+
+def _number(one: Audited, bidder: int, bid: float, digits: int = 10) -> str:
+    return one.spoken(bidder, bid) or f"{bid:.{digits}g}"
+
+
+def _who(one: Audited, bidder: int) -> str:
+    return f"{_opening(one)} {one.bidder_name(bidder)}"
+
+
+def _opening(one: Audited) -> str:
+    bidder = one.terms.words.bidder
+    if "market" in one.labels:
+        return bidder.capitalize()
+    if one.index >= FIRST_EXTRA:
+        return f"In edge market {one.index - FIRST_EXTRA}, {bidder}"
+    return f"In {one.terms.cell} {one.index}, {bidder}"
 
 
 def _roughly(bid: float, digits: int) -> str:

@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.incentives.best_responses import best_responses
-from experiments.incentives.flaws import diagnose
-from experiments.incentives.round_numbers import ROUNDERS, gain_share, loss_share, round_lies
+from experiments.incentives.round_numbers import ROUNDERS, round_lies
 from experiments.incentives.samples import utility_at
 from experiments.incentives.search import LEAST_BUDGET
-from experiments.incentives.shrinker import Shrinker
+from experiments.incentives.shrinker import SameFlaw, Shrinker
 from experiments.kinds.audit.simplify import (
     drop_setting,
     number_paths,
@@ -30,7 +29,6 @@ from mechanisms.markets.rivalry import has_no_rival
 from mechanisms.support.arrays import Ints
 from mechanisms.support.errors import InputError
 
-_VISIBLE = 0.02  # of the payment: a gain or a loss is not allowed to shrink below this
 _MOST_ROUNDED_LINKS = 200
 
 
@@ -56,53 +54,39 @@ def shrink(mechanism: Mechanism, case: Case, relay: int, bid: float | None) -> t
     valuations[relay] = case.valuations[relay]
     names = {"relay_names": case.relay_names, "destination_names": case.destination_names}
     first = _Witness(Case.of(case.market, valuations, **names), relay, bid or 0.0)
-    flaw = _Losing(mechanism, first) if bid is None else _Lying(mechanism, first)
-    shrinker = Shrinker(first, flaw.shown_by)
+    flaw = _Flawed(mechanism, first, bid)
+    shrinker = Shrinker(first, flaw.with_the_loss if bid is None else flaw.with_the_lie)
     shrinker.take_first([first])
     shrinker.take_first(_without_radio(shrinker.current))
     for _ in range(2):
         shrinker.repeat(partial(_smaller, mechanism))
         _round_numbers(shrinker)
     case, relay = shrinker.current.case, shrinker.current.relay
-    if isinstance(flaw, _Losing):
+    if bid is None:
         return case, relay
     bids = case.valuations.copy()
     bids[relay] = flaw.good_lie(shrinker.current)
     return case.with_bids(bids), relay
 
 
-class _Losing:
-    """The predicate for a truthful relay that makes a loss."""
+class _Flawed:
+    """The predicate: a case shows the flaw that the first one did."""
 
-    def __init__(self, mechanism: Mechanism, first: _Witness) -> None:
-        self._mechanism = mechanism
-        self._least_share = min(_VISIBLE, self._loss_share(first) / 2)
+    def __init__(self, mechanism: Mechanism, first: _Witness, bid: float | None) -> None:
+        self._mechanism, self._first = mechanism, first
+        valuation = first.case.valuations[first.relay]
+        self._flaw = SameFlaw(self._auction(first), first.relay, valuation, bid)
 
-    def shown_by(self, witness: _Witness) -> _Witness | None:
-        alone = has_no_rival(witness.case.market, witness.relay)
+    def with_the_loss(self, witness: _Witness) -> _Witness | None:
+        case, relay = witness.case, witness.relay
+        alone = has_no_rival(case.market, relay)
         if alone and not witness.may_be_indispensable:
             return None
-        if self._loss_share(witness) <= self._least_share:
+        if not self._flaw.shows(self._auction(witness), relay, case.valuations[relay], None):
             return None
         return witness._replace(may_be_indispensable=alone)
 
-    def _loss_share(self, witness: _Witness) -> float:
-        case = witness.case
-        auction = self._mechanism.what_if(case.market, case.valuations)
-        return loss_share(auction, witness.relay, case.valuations[witness.relay])
-
-
-class _Lying:
-    """The predicate for a lie that pays through one kind of flaw."""
-
-    def __init__(self, mechanism: Mechanism, first: _Witness) -> None:
-        self._mechanism, self._first = mechanism, first
-        auction, relay, bid = self._auction(first), first.relay, first.bid
-        valuation = first.case.valuations[relay]
-        self._least_share = min(_VISIBLE, gain_share(auction, relay, valuation, bid, False) / 2)
-        self._kind = diagnose(auction, relay, valuation, bid).kind
-
-    def shown_by(self, witness: _Witness) -> _Witness | None:
+    def with_the_lie(self, witness: _Witness) -> _Witness | None:
         """With a round lie that pays in this case, if there is one."""
         auction, relay, valuations = self._auction(witness), witness.relay, witness.case.valuations
         best = witness.bid
@@ -137,7 +121,7 @@ class _Lying:
     def _pays(self, auction: WhatIf, witness: _Witness, bid: float) -> bool:
         relay = witness.relay
         max_bid, valuation = auction.market.max_bid, auction.bids[relay]
-        if bid > max_bid or gain_share(auction, relay, valuation, bid) <= self._least_share:
+        if bid > max_bid or not self._flaw.shows(auction, relay, valuation, bid):
             return False
         if _indispensable(auction, relay, bid):
             # Its gain could be blamed on our reserve price rather than on the rule.
@@ -145,9 +129,7 @@ class _Lying:
                 return False
         elif bid == max_bid:  # a tie there cannot be nudged upward
             return False
-        if _silent(auction, relay, bid) and not witness.may_be_silent:
-            return False
-        return diagnose(auction, relay, valuation, bid).kind == self._kind
+        return witness.may_be_silent or not _silent(auction, relay, bid)
 
 
 def _without_radio(witness: _Witness) -> Iterator[_Witness]:

@@ -6,8 +6,9 @@ import pandas as pd
 
 from experiments.base.records import Row
 from experiments.base.result import Result
-from experiments.base.sources import WHY_IDLE
 from experiments.incentives.expectation import FALSE_ALARMS
+from experiments.kinds.audit.audited import Terms
+from experiments.kinds.audit.relays import AuditedRelays
 from experiments.output.formats import Format, number, percent_range, rounded, text
 from experiments.output.sections import (
     FEW_RELAYS,
@@ -21,21 +22,25 @@ from experiments.output.sections import (
 )
 
 _TONES = {"no-gain-found": "good"} | dict.fromkeys(
-    ["manipulable", "causes-losses", "nothing-tested"], "bad"
+    ["manipulable", "causes-losses", "breaks-a-claim", "nothing-tested"], "bad"
 )
 
 
 def sections(result: Result) -> Iterator[Section]:
-    yield _verdicts(result)
+    return sections_in(AuditedRelays.terms, result)
+
+
+def sections_in(terms: Terms, result: Result) -> Iterator[Section]:
+    yield _verdicts(result, terms)
     findings = []
     for row in result.table.to_dict("records"):
-        sentences = " ".join(_findings(row))
+        sentences = " ".join(_findings(row, terms))
         if sentences:
             findings.append(f"{heading(result, row, keys_of(result, result.table))}: {sentences}")
     if findings:
         yield Section("What was found", notes=findings)
     if "coalition_markets" in result.table:
-        yield _coalitions(result)
+        yield _coalitions(result, terms)
     if "relays" in result.tables:
         yield from _relay_sections(result)
     if result.lies and len(result.table) > 1:
@@ -43,31 +48,33 @@ def sections(result: Result) -> Iterator[Section]:
         yield Section("", notes=[hint], if_unsaved=True)
 
 
-def _verdicts(result: Result) -> Section:
+def _verdicts(result: Result, terms: Terms) -> Section:
+    bidder, cell = terms.words.bidder, terms.cell
     table, notes = result.table, []
     columns = key_columns(result, table) | {"verdict": _verdict, "method": text("method")}
     if "market" not in table:
-        columns["cells (95%)"] = _cell_count("manipulable_markets", "ci95")
-        others = "No further cell has a lie at any other valuation."
+        columns |= _counts_column(table, cell, "manipulable_markets", "ci95")
+        interval = ", with a Clopper-Pearson interval" if table.ci95_low.notna().any() else ""
+        others = f"No further {cell} has a lie at any other valuation."
         if (table.any_valuation_markets != table.manipulable_markets).any():
             columns["any valuation"] = _cell_count("any_valuation_markets")
             others = "Any valuation: those where one would, had it some other valuation."
         notes.append(
-            "Cells: those where some relay gains by lying, with a Clopper-Pearson interval. "
-            f"{others}"
+            f"{cell.capitalize()}s: those where some {bidder} gains by lying{interval}. {others}"
         )
     if table.edge_markets.any():
         columns["edge markets"] = _edge_count
-        notes.append("Edge markets: how many tiny ones, with any rival bids, show a lie or a loss.")
+        notes.append("Edge markets: those with a lie or a loss, when the rivals bid anything.")
     columns["max gain"] = _max_gain
     if table.budget.notna().any():
         notes.append(
-            f"Search: {rounded(table.budget.max(), 6)} bids tried for each relay that has no "
+            f"Search: {rounded(table.budget.max(), 6)} bids tried for each {bidder} that has no "
             "exact audit; --budget raises that."
         )
     if (table.budget.isna() & (table.method == "search")).any():
         notes.append(
-            "Search: each relay was probed where its job changes; --budget tries more bids."
+            f"Search: each {bidder} was probed where its {terms.words.job} changes; --budget tries "
+            "more bids."
         )
     if table.randomised.any():
         notes.append(
@@ -75,12 +82,13 @@ def _verdicts(result: Result) -> Section:
             f"The chance of a false alarm in this run is at most {FALSE_ALARMS:.1%}."
         )
     notes += _coverage(result)
-    return section("Can one relay gain by lying?", table, columns, notes, tones=_TONES)
+    return section(f"Can one {bidder} gain by lying?", table, columns, notes, tones=_TONES)
 
 
 def _verdict(row: Row) -> str:
-    is_clean = row["verdict"] != "no-gain-found" or row["passes"]
-    return row["verdict"] if is_clean else "causes-losses"
+    if row["verdict"] != "no-gain-found" or row["passes"]:
+        return row["verdict"]
+    return "causes-losses" if pd.notna(row["worst_loss"]) else "breaks-a-claim"
 
 
 def _edge_count(row: Row) -> str:
@@ -109,20 +117,22 @@ def _coverage(result: Result) -> list[str]:
     return [f"What a pass covers, as for {auction}: {first.coverage}"]
 
 
-def _findings(row: Row) -> Iterator[str]:
+def _findings(row: Row, terms: Terms) -> Iterator[str]:
+    bidder, amount, cell = terms.words.bidder, terms.words.amount, terms.cell
     if row["verdict"] == "nothing-tested":
-        where = "" if "market" in row else " in any cell"
-        yield f"Nothing was tested: no bid above 0 wins a relay any work{where}. {WHY_IDLE}."
+        where = "" if "market" in row else f" in any {cell}"
+        yield f"Nothing was tested: no bid above 0 wins a {bidder} any work{where}."
+        yield f"{terms.idle_advice}."
     elif row["untested_markets"]:
         yield (
-            f"{row['untested_markets']:,} of {row['markets']:,} cells tested nothing: "
-            "no bid above 0 wins a relay any work there."
+            f"{row['untested_markets']:,} of {row['markets']:,} {cell}s tested nothing: "
+            f"no bid above 0 wins a {bidder} any work there."
         )
     in_cells = row["any_valuation_markets"] or row["any_valuation_losses"]
     if row["edge_failures"] and not in_cells:
         yield (
             f"It fails in {row['edge_failures']:,} of {row['edge_markets']:,} edge markets and in "
-            f"no cell{_condition(row['edge_condition'])}."
+            f"no {cell}{_condition(row['edge_condition'])}."
         )
     lies = ["worst_lie", "any_valuation_lie"] if row["any_valuation_markets"] else ["edge_lie"]
     for key in (*lies, "diagnosis"):
@@ -131,26 +141,27 @@ def _findings(row: Row) -> Iterator[str]:
     if row["not_monotone_markets"]:
         opening = "A"
         if "market" not in row:
-            opening = f"In {row['not_monotone_markets']:,} of {row['markets']:,} cells a"
+            opening = f"In {row['not_monotone_markets']:,} of {row['markets']:,} {cell}s a"
         yield (
-            f"{opening} higher bid can win more energy, "
+            f"{opening} higher bid can win more {amount}, "
             "so no payment rule can make this allocation truthful."
         )
     if row["ir_violations"]:
-        yield f"Truthful relays that make a loss: {row['ir_violations']:,}."
+        yield f"Truthful {bidder}s that make a loss: {row['ir_violations']:,}."
     if row["any_valuation_losses"] and "market" not in row:
-        cells = f"{row['any_valuation_losses']:,} of {row['markets']:,} cells"
-        yield f"In {cells} a truthful relay makes a loss at some valuation."
+        cells = f"{row['any_valuation_losses']:,} of {row['markets']:,} {cell}s"
+        yield f"In {cells} a truthful {bidder} makes a loss at some valuation."
     if pd.notna(row["worst_loss"]):
         yield row["worst_loss"]
     if row["unresolved_relays"]:
-        yield f"Relays whose own gain is lost in rounding: {row['unresolved_relays']:,}."
+        count = row["unresolved_relays"]
+        yield f"{bidder.capitalize()}s whose own gain is lost in rounding: {count:,}."
     if pd.notna(row["repair"]):
-        yield _repair(row)
+        yield _repair(row, terms)
     if row["randomised"] and row["held_in_every_draw"] and not row["edge_failed_a_draw"]:
         yield "It was truthful in every single draw that was tried."
     elif row["randomised"]:
-        yield "It is not truthful in every draw: a relay that knew the draw could do better."
+        yield f"It is not truthful in every draw: a {bidder} that knew the draw could do better."
     if pd.notna(row["tie"]):
         yield row["tie"]
     if row["edge_errors"]:
@@ -164,31 +175,35 @@ def _condition(condition: str | None) -> str:
     return "" if pd.isna(condition) else f", {condition}"
 
 
-def _repair(row: Row) -> str:
+def _repair(row: Row, terms: Terms) -> str:
+    amount, cell = terms.words.amount, terms.cell
     if not row["repair_passes"]:
         return f"Other payments do not mend it: {row['repair']} fails too."
-    where = "this market" if "market" in row else f"{row['repair_markets']:,.0f} of these cells"
+    where = "this market" if "market" in row else f"{row['repair_markets']:,.0f} of these {cell}s"
     if not (row["any_valuation_markets"] or row["any_valuation_losses"]):
         where = f"{row['repair_markets']:,.0f} of the edge markets that failed"
     elif row["edge_not_monotone"]:
         return (
             f"{row['repair']} passes on {where}. But in an edge market a higher bid can win more "
-            "energy, so no payments make this allocation truthful everywhere."
+            f"{amount}, so no payments make this allocation truthful everywhere."
         )
     return f"Only the payments are at fault: {row['repair']} passes on {where}."
 
 
-def _coalitions(result: Result) -> Section:
+def _coalitions(result: Result, terms: Terms) -> Section:
+    bidder, cell = terms.words.bidder, terms.cell
     table = result.table
     columns = key_columns(result, table)
     if "market" not in table:
-        columns["cells (95%)"] = _cell_count("coalition_markets", "coalition_ci95")
+        columns |= _counts_column(table, cell, "coalition_markets", "coalition_ci95")
     columns["largest joint gain found"] = number("coalition_max_gain")
     notes = [
         f"{heading(result, row, keys_of(result, table))}: {row['worst_coalition']}"
         for row in table[table.worst_coalition.notna()].to_dict("records")
     ]
-    title = "Can two relays gain together, with side payments? (search; not part of the verdict)"
+    title = (
+        f"Can two {bidder}s gain together, with side payments? (search; not part of the verdict)"
+    )
     return section(title, table, columns, notes)
 
 
@@ -204,12 +219,19 @@ def _relay_sections(result: Result) -> Iterator[Section]:
             yield section(title, shown, columns, details=len(result.table) > 1)
 
 
+def _counts_column(table: pd.DataFrame, cell: str, count: str, interval: str) -> dict[str, Format]:
+    """Markets that the user listed are no sample, and have no interval."""
+    if table[f"{interval}_low"].isna().all():
+        return {f"{cell}s": _cell_count(count)}
+    return {f"{cell}s (95%)": _cell_count(count, interval)}
+
+
 def _cell_count(count: str, interval: str | None = None) -> Format:
     def format_count(row: Row) -> str:
         if row["verdict"] == "nothing-tested":
             return "-"
         counted = f"{row[count]:,}/{row['markets']:,}"
-        if interval is None:
+        if interval is None or pd.isna(row[f"{interval}_low"]):
             return counted
         return f"{counted} ({percent_range(row[f'{interval}_low'], row[f'{interval}_high'])})"
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, Field, model_validator
 
 from agents.battery import CaseSettings
-from experiments.base.experiment import Experiment, Sink
+from experiments.base.experiment import CellExperiment, Sink
 from experiments.base.result import Result, frame
 from experiments.base.settings import Markets, several
 from experiments.kinds.compare.delivery import DeliveryRecord, Samples, deliveries
@@ -49,7 +49,7 @@ def _several_of(cell_setting: str) -> Any:
     return several(lambda value: getattr(CellSettings(**{cell_setting: value}), cell_setting))
 
 
-class Evaluation(Experiment):
+class Evaluation(CellExperiment):
     command = "paper"
     record = EvaluationRecord
     other_flags: ClassVar = {"markets": "--runs"}

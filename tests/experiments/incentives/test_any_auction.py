@@ -59,7 +59,7 @@ def test_a_commission_tempts_another_valuation_and_causes_a_loss():
     assert not result.best.gain.any() and result.other.gain == pytest.approx(0.5, abs=1e-4)
     assert result.loss.size == pytest.approx(0.5, abs=1e-4)
     flaw = diagnose(auction, 0, result.other.valuation, result.other.bid)
-    assert "priced at 4.5 a unit, but the bid at which it loses them is 5." in flaw.sentence()
+    assert "priced at 4.5 a unit, but the bid at which it loses that is 5." in flaw.sentence()
 
 
 def test_a_loser_can_lift_the_winners_price():

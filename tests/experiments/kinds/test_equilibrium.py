@@ -110,7 +110,7 @@ def test_both_shortcuts_give_the_curves_of_clearing_again(name, scenario):
         for auction in auctions:
             curves = curves_of(auction, bids, case.alive, rng)
             assert curves.payment == pytest.approx(every.payment)
-            assert curves.energy_w == pytest.approx(every.energy_w)
+            assert curves.amount == pytest.approx(every.energy_w)
 
 
 def test_who_shares_a_function_and_that_a_files_valuations_are_not_used():

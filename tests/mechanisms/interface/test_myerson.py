@@ -5,7 +5,7 @@ from agents import draw_case
 from experiments import audit, clear, compare
 from mechanisms import Allocator, InputError, Links, Market, Mechanism, Outcome, get_mechanism
 from mechanisms.interface.mechanism import WhatIf
-from mechanisms.interface.myerson import Repriced
+from mechanisms.support.myerson import _Integrals
 from tests.samples import EXAMPLES, example, small_market
 
 GREEDY = f"{EXAMPLES}/plugins/greedy.py:Greedy"
@@ -124,12 +124,12 @@ def test_names():
     "name", [f"{EXAMPLES}/plugins/tipped.py:Tipped+myerson", "vcg+myerson", GREEDY]
 )
 def test_a_wrong_integral_fails_the_audit(monkeypatch, name, factor):
-    integrals = Repriced._integrals
+    integrals = _Integrals.computed
 
-    def wrong(self, asked):
-        totals, errors = integrals(self, asked)
+    def wrong(self):
+        totals, errors = integrals(self)
         return [factor * total for total in totals], errors
 
-    monkeypatch.setattr(Repriced, "_integrals", wrong)
+    monkeypatch.setattr(_Integrals, "computed", wrong)
     cells = {"scenario": "constant-power", "relays": 4, "destinations": 2, "markets": 1}
     assert audit(mechanism=name, edge_markets=0, **cells).table.verdict.tolist() == ["manipulable"]
