@@ -8,7 +8,9 @@ if TYPE_CHECKING:
 
 __all__ = [  # noqa: F405
     "Result",
+    "assert_truthful",
     "audit",
+    "audit_function",
     "clear",
     "compare",
     "deviate",

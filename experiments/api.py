@@ -1,12 +1,14 @@
 """Each command as a Python function, whose keywords are the command's options."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
+from experiments.asserting import failure_message
 from experiments.base.result import Result
 from experiments.base.settings import help_order
 from experiments.kinds import KINDS
@@ -20,6 +22,7 @@ from mechanisms.support.errors import FolderError, choose
 from mechanisms.support.keywords import Function, takes
 
 MarketLike: TypeAlias = str | PathLike[str] | Case | pd.DataFrame
+_ASSERTED_CELLS = 10
 
 
 def _takes_settings_of(command: str) -> Callable[[Function], Function]:
@@ -57,6 +60,39 @@ def audit(*files: MarketLike, **settings: Any) -> Result:
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
     """
     return _run_on(files, "audit", settings)
+
+
+@_takes_settings_of("audit-function")
+def audit_function(
+    auction: Callable[..., Any] | str,
+    draw: Callable[..., Any] | Iterable[tuple[Any, Any]] | str,
+    *,
+    bid_range: tuple[float, float],
+    **settings: Any,
+) -> Result:
+    """The audit of any auction that is written as a function. See `counterexamples`.
+
+    `auction(bids, instance)` returns `(amount, payment)`, with an entry for each bidder, whose
+    utility is payment − valuation · amount. `draw(rng)` returns `(valuations, instance)`.
+    """
+    required = {"auction": auction, "draw": draw, "bid_range": bid_range}
+    return run_command("audit-function", required | settings)
+
+
+def assert_truthful(auction: Any, draw: Any = None, **settings: Any) -> None:
+    """Raise an AssertionError, with the smallest lie, unless the auction passes its audit.
+
+    For a function, the arguments are those of `audit_function`. For a relay `Mechanism` there is
+    no `draw`, and the keywords are those of `audit`, with 10 cells unless you give `markets`.
+    """
+    __tracebackhide__ = True  # pytest then points at the user's own line
+    if draw is not None or "bid_range" in settings or inspect.isroutine(auction):
+        result = run_command("audit-function", {"auction": auction, "draw": draw} | settings)
+    else:
+        cells = {} if "files" in settings else {"markets": _ASSERTED_CELLS}
+        result = run_command("audit", cells | settings | {"mechanism": auction})
+    if message := failure_message(result):
+        raise AssertionError(message)
 
 
 @_takes_settings_of("simulate")

@@ -23,7 +23,7 @@ from experiments.cli.options import flag, options
 from experiments.cli.stdout import discard_stdout, prints_to_stderr
 from experiments.dashboard.launch import launch
 from experiments.kinds import KINDS
-from experiments.output.saved_market import SavedMarket
+from experiments.output.saved_market import SavedExample
 from experiments.output.sections import Section
 from experiments.output.terminal import printable, show
 from experiments.running import RESUME
@@ -70,7 +70,7 @@ def _experiment_subcommand(name: str) -> Callable[..., None]:
         if check and gate and gate.fails(result):
             raise typer.Exit(1)
 
-    own = list(options(experiment, experiment.other_flags))
+    own = list(options(experiment, experiment.other_flags, experiment.positional))
     own.sort(key=lambda option: help_order(option.name))
     own += _FORMS
     if gate:
@@ -132,7 +132,7 @@ def _print_result(result: Result, form: _Form) -> None:
         print(printable(f"Report: {Path(out, 'report.html')}"))
 
 
-def _saved_section(saved: SavedMarket, in_full: bool, out: str | None) -> Section:
+def _saved_section(saved: SavedExample, in_full: bool, out: str | None) -> Section:
     part = saved.section() if in_full else Section(saved.title, notes=[saved.explanation])
     return part if out is None else replace(part, command=saved.replay(Path(out)))
 

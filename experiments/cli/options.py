@@ -15,21 +15,28 @@ from mechanisms.support.schema import Schema
 _METAVARS = {int: "N", float: "X", Path: "DIR", bool: None}
 
 
-def options(schema: type[Schema], other_flags: Mapping[str, str]) -> Iterator[Parameter]:
+def options(
+    schema: type[Schema], other_flags: Mapping[str, str], positional: str = "files"
+) -> Iterator[Parameter]:
     """An option a field. Each defaults to None, which leaves the choice to the class."""
     for keyword in keywords_of(schema):
         declared: Any
-        if keyword.name == "files":
-            declared = typer.Argument(
-                metavar="[MARKET]...", help=keyword.description, show_default=False
-            )
+        if keyword.name == positional:
+            metavar = "[MARKET]..." if keyword.repeats else positional.upper()
+            declared = typer.Argument(metavar=metavar, help=keyword.description, show_default=False)
         else:
             declared = _option(keyword, other_flags.get(keyword.name))
         parsed_as: Any = keyword.value_type if keyword.value_type in (int, float, bool) else str
         if keyword.repeats:
             parsed_as = list[parsed_as]
-        annotation = Annotated[parsed_as | None, declared]  # type: ignore[valid-type]
-        yield Parameter(keyword.name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        if keyword.is_pair:
+            parsed_as = tuple[parsed_as, parsed_as]
+        yield Parameter(
+            keyword.name,
+            Parameter.KEYWORD_ONLY,
+            default=Parameter.empty if keyword.required else None,
+            annotation=Annotated[parsed_as | None, declared],
+        )
 
 
 def flag(name: str, spelling: str, description: str) -> Parameter:
@@ -47,7 +54,7 @@ def _option(keyword: Keyword, other_flag: str | None) -> Any:
     return typer.Option(
         *flags,
         help=description,
-        metavar=_METAVARS.get(keyword.value_type, "NAME"),
+        metavar="LOW HIGH" if keyword.is_pair else _METAVARS.get(keyword.value_type, "NAME"),
         show_default=_shown_default(keyword.default),
         rich_help_panel=_help_panel(keyword.name),
     )

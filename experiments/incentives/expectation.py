@@ -44,8 +44,14 @@ class Expected(NamedTuple):
 
 
 def on_fresh_draws(draws: Draws, count: int) -> Auction:
-    """The auction on average over the draws on which a lie was tested."""
-    return Averaged([draws(CHOOSING_DRAWS + n) for n in range(count)])
+    """The auction on average over the draws on which a lie was tested. With none, its first."""
+    if not count:
+        return draws(0)
+    return Averaged([draws(number) for number in fresh_draws(count)])
+
+
+def fresh_draws(count: int) -> range:
+    return range(CHOOSING_DRAWS, CHOOSING_DRAWS + count)
 
 
 class _Confirmed(NamedTuple):

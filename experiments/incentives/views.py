@@ -60,5 +60,5 @@ class Averaged(_View):
 
 
 def mean_of(payoffs: list[Payoffs]) -> Payoffs:
-    payment, amount, won, error_bound = np.mean(payoffs, axis=0)
+    payment, amount, won, error_bound = (np.mean(c, axis=0) for c in zip(*payoffs, strict=True))
     return Payoffs(payment, amount, won > 0, error_bound)

@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
     from experiments.base.experiment import Experiment
     from experiments.base.result import Result
-    from experiments.output.saved_market import SavedMarket
+    from experiments.output.saved_market import SavedExample
     from experiments.output.sections import Section
 
 COMMANDS = [
     "audit",
+    "audit-function",
     "deviate",
     "simulate",
     "tournament",
@@ -63,12 +64,12 @@ class ExperimentKind:
         with style():
             return dict(self._optional("figures", result))
 
-    def saved_markets(self, result: "Result") -> "list[SavedMarket]":
+    def saved_markets(self, result: "Result") -> "list[SavedExample]":
         return self._optional("saved_markets", result)
 
     @property
     def _package(self) -> str:
-        return f"{__name__}.{self.command}"
+        return f"{__name__}.{self.command.replace('-', '_')}"
 
     def _optional(self, part: str, result: "Result") -> list[Any]:
         module = f"{self._package}.{part}"

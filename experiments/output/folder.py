@@ -1,4 +1,4 @@
-"""Writing the figures, the saved_markets and the report of a results folder."""
+"""Writing the figures, the saved markets and the report of a results folder."""
 
 import base64
 import io
@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from experiments.base.records import Row
 from experiments.base.result import Result
 from experiments.output.drawing import style
-from experiments.output.saved_market import SavedMarket
+from experiments.output.saved_market import SavedExample
 from experiments.output.sections import Section
 from mechanisms.files.atomic import replacing
-from mechanisms.files.markets import write_market
 
 
 def write_report(
@@ -21,7 +20,7 @@ def write_report(
     folder: Path,
     result: Result,
     sections: list[Section],
-    saved_markets: list[SavedMarket],
+    saved_markets: list[SavedExample],
     manifest: Row,
 ) -> None:
     """Write into `drafts` the files that will stand in `folder`."""
@@ -29,13 +28,13 @@ def write_report(
         plots = {name: _save_figure(f, drafts / name) for name, f in result.figures().items()}
     shown = []
     for saved in saved_markets:
-        write_market(saved.case, saved.path(drafts))
+        saved.write(drafts)
         shown.append(
             {
                 "about": saved,
                 "plot": plots.pop(saved.name, None),
                 "replay": saved.replay(Path(), run_in=folder),
-                "market": saved.path(drafts).read_text(encoding="utf-8"),
+                "file": saved.path(drafts).read_text(encoding="utf-8"),
             }
         )
     pages = Environment(

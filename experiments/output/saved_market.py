@@ -1,12 +1,18 @@
 """A market that a results folder holds for the reader to replay."""
 
+import json
+import sys
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
 from experiments.output.sections import Section
 from experiments.output.shell import shell_line
+from mechanisms.files.json_market import to_document
+from mechanisms.files.markets import write_market
 from mechanisms.markets.case import Case
 from mechanisms.markets.market import Market
 from mechanisms.support.arrays import Floats
@@ -16,33 +22,88 @@ _MOST_LINKS = 40  # that are listed
 
 
 @dataclass(frozen=True, kw_only=True)
-class SavedMarket:
+class SavedExample(ABC):
+    """A file to replay, with what the terminal and the report say about it."""
+
+    suffix: ClassVar[str]
+    file_holds: ClassVar[str]
+
     #: Its path in the folder, without the suffix. Its figure has the same name.
     name: str
     title: str
     explanation: str
-    case: Case
     #: None if it has no figure.
     figure_shows: str | None
-    #: The command that replays it, the mechanism to name there, and what that shows.
-    command: str
-    mechanism: Plugin
+    #: What the command that replays it shows.
     replay_note: str
 
     def path(self, folder: Path) -> Path:
-        return folder / f"{self.name}.json"
+        return folder / f"{self.name}{self.suffix}"
 
+    @abstractmethod
+    def write(self, folder: Path) -> None: ...
+
+    @abstractmethod
     def replay(self, folder: Path, run_in: Path = Path()) -> str:
         """`folder` is the path from where the command is run to the results folder."""
+
+    @abstractmethod
+    def script(self) -> str:
+        """Python code that replays it, and needs no saved file."""
+
+    @abstractmethod
+    def section(self) -> Section:
+        """Its last note is the explanation."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavedMarket(SavedExample):
+    suffix = ".json"
+    file_holds = "The market"
+
+    case: Case
+    #: The command that replays it, and the mechanism to name there.
+    command: str
+    mechanism: Plugin
+
+    def write(self, folder: Path) -> None:
+        write_market(self.case, self.path(folder))
+
+    def replay(self, folder: Path, run_in: Path = Path()) -> str:
         options = ["--mechanism", self.mechanism.name_from(run_in)]
         return shell_line(["relaybid", self.command, str(self.path(folder)), *options])
+
+    def script(self) -> str:
+        named = not self.mechanism.is_object
+        mechanism = repr(self.mechanism.name_from(Path())) if named else "mechanism"
+        lines = [
+            "import pathlib, tempfile",
+            "from mechanisms import get_mechanism, read_market",
+            *([] if named else [_definition(self.mechanism)]),
+            "",
+            'path = pathlib.Path(tempfile.mkdtemp(), "market.json")',
+            f"path.write_text({json.dumps(to_document(self.case))!r})",
+            "case = read_market(path)",
+            "for bids in [case.valuations, case.bids]:  # the truth, then the lie",
+            f"    outcome = get_mechanism({mechanism}).what_if(case.market, bids).outcome",
+            "    print(case.market.utility(outcome, case.valuations))",
+        ]
+        return "\n".join(lines) + "\n"
+
+    @property
+    def size(self) -> int:
+        return self.case.market.linked.size
 
     def section(self) -> Section:
         """The market as a table with a row a link, and the explanation."""
         case, market = self.case, self.case.market
         if market.linked.sum() > _MOST_LINKS:
             size = f"The market has {market.relays} relays and {market.destinations} destinations."
-            return Section(self.title, notes=[self.explanation, size])
+            return Section(self.title, notes=[size, self.explanation])
         tables = _link_tables(market)
         rows = []
         for i in range(market.relays):
@@ -60,6 +121,15 @@ class SavedMarket:
         ]
         terms = f"Destinations: {market.destinations}; {'; '.join(limits)}."
         return Section(self.title, header, rows, [terms, self.explanation])
+
+
+def _definition(mechanism: Plugin) -> str:
+    """A line that makes an object again, if its class can be imported and has no settings."""
+    kind = type(mechanism.value)
+    module = sys.modules.get(kind.__module__)
+    if getattr(module, kind.__name__, None) is kind and not vars(mechanism.value):
+        return f"from {kind.__module__} import {kind.__name__} as mechanism"
+    return "# `mechanism` is the one that was audited."
 
 
 def _link_tables(market: Market) -> dict[str, Floats]:

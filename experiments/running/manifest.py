@@ -14,6 +14,7 @@ from experiments.output.shell import shell_line
 from experiments.running.fingerprint import fingerprint
 from experiments.running.study import Study
 from mechanisms.support.errors import brief
+from mechanisms.support.keywords import keywords_of
 from mechanisms.support.plugin_inputs import UNHASHABLE, inputs_read, present_hash
 from mechanisms.support.plugins import Plugin
 
@@ -141,13 +142,17 @@ def _command_line(study: Study) -> str:
         return shell_line(["relaybid", "run", str(study.path)])
     experiment = study.experiments[0]
     settings = _given_settings(experiment)
-    words = ["relaybid", experiment.command, *settings.pop("files", [])]
+    first = settings.pop(experiment.positional, [])
+    words = ["relaybid", experiment.command, *(first if isinstance(first, list) else [first])]
+    pairs = [keyword.name for keyword in keywords_of(type(experiment)) if keyword.is_pair]
     for name, value in settings.items():
         if name not in experiment.model_fields_set or value is None or value is False:
             continue
         flag = "--" + name.replace("_", "-")
         if value is True:
             words.append(flag)
+        elif name in pairs:
+            words += [flag, *map(str, value)]
         elif isinstance(value, list):
             for part in value:
                 words += [flag, str(part)]

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -17,7 +17,7 @@ import cloudpickle
 
 from experiments.base.experiment import Experiment
 from experiments.running.chunks import compute_chunk, same_records
-from mechanisms.support import plugin_inputs
+from mechanisms.support import own_packages, plugin_inputs
 from mechanisms.support.errors import (
     PLUGIN_FAULTS,
     InputWarning,
@@ -69,6 +69,8 @@ class Payload:
     by_name: bool = False
     #: The plug-in files among those modules, which cannot be imported by name.
     files: tuple[_File, ...] = ()
+    #: The user's packages that have the names of ours.
+    own_packages: tuple[tuple[str, Path], ...] = ()
 
 
 class Reply(NamedTuple):
@@ -86,8 +88,14 @@ def pack(experiment: Experiment) -> Payload:
     if not experiment.plugins():
         return Payload(cloudpickle.dumps(experiment), CODE)
     modules = [m for name, m in list(sys.modules.items()) if is_users(m) and m.__name__ == name]
+    payload = partial(
+        Payload,
+        code=CODE,
+        import_path=tuple(sys.path),
+        own_packages=tuple(own_packages.found.items()),
+    )
     with suppress(*PLUGIN_FAULTS):  # a global, such as a lock or an open file, cannot be pickled
-        return Payload(_pickled_by_value(experiment, modules), CODE, tuple(sys.path))
+        return payload(_pickled_by_value(experiment, modules))
     try:
         pickled = cloudpickle.dumps(experiment)
     except PLUGIN_FAULTS as error:
@@ -97,7 +105,7 @@ def pack(experiment: Experiment) -> Payload:
         for module in modules
         if "__source__" in vars(module) and module.__name__.encode() in pickled
     ]
-    return Payload(pickled, CODE, tuple(sys.path), by_name=True, files=tuple(files))
+    return payload(pickled, by_name=True, files=tuple(files))
 
 
 def _pickled_by_value(experiment: Experiment, modules: list[ModuleType]) -> bytes:
@@ -166,6 +174,7 @@ def chunks_in(replies: Iterable[Reply]) -> Iterator[str]:
 @lru_cache(maxsize=1)
 def _unpacked(payload: Payload) -> Experiment:
     sys.path.extend(folder for folder in payload.import_path if folder not in sys.path)
+    own_packages.use(dict(payload.own_packages))
     for file in payload.files:
         run_as_module(file.module, file.source, Path(file.path), file.path)
     try:

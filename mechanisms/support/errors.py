@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from mechanisms.support.user_files import file_of, is_users_file
 
@@ -51,7 +52,7 @@ class PluginError(InputError):
     """A user's code cannot be loaded, raised an exception, or returned what is not allowed."""
 
     #: Set where a mechanism failed on these bids.
-    bids: list[float] | None = None
+    bids: list[Any] | None = None
 
 
 class InvalidOutcome(PluginError):
@@ -105,21 +106,26 @@ def located(where: object) -> Iterator[None]:
         raise
 
 
-def blame(culprit: str, error: BaseException, bids: list[float] | None = None) -> InputError:
-    """The error for an exception that came out of a user's code, perhaps for these bids."""
+def blame(
+    culprit: str, error: BaseException, bids: list[Any] | None = None, line: str = ""
+) -> InputError:
+    """The error for an exception that came out of a user's code, perhaps for these bids.
+
+    `line` names the place in that code, if the exception's traceback does not.
+    """
     if isinstance(error, NotDefined):
         return NotDefined(f"{culprit}: {error}")
     message = f"{culprit} raised {type(error).__name__}: {error}"
     if isinstance(error, InputError):
         message = f"{culprit}: {error}"
-    circumstances = "; ".join(filter(None, [_users_line(error), _listed(bids)]))
+    circumstances = "; ".join(filter(None, [line or _users_line(error), _listed(bids)]))
     kind = type(error) if isinstance(error, PluginError) else PluginError
     failure = kind(f"{message} ({circumstances})" if circumstances else message)
     failure.bids = bids
     return failure
 
 
-def _listed(bids: list[float] | None) -> str:
+def _listed(bids: list[Any] | None) -> str:
     """With all their digits, since a fault often needs one exact bid."""
     if bids is None:
         return ""

@@ -33,12 +33,18 @@ class Keyword:
     annotation: Any
     #: Whether it takes several values.
     repeats: bool
+    #: Whether it has no default, and whether it takes exactly two values.
+    required: bool
+    is_pair: bool
 
 
 def keywords_of(schema: type[Schema]) -> Iterator[Keyword]:
     for name, field in schema.model_fields.items():
-        default = field.get_default(call_default_factory=True, validated_data={})
-        repeats = get_origin(field.annotation) is tuple
+        default = None
+        if not field.is_required():
+            default = field.get_default(call_default_factory=True, validated_data={})
+        is_tuple = get_origin(field.annotation) is tuple
+        repeats = is_tuple and ... in get_args(field.annotation)
         value_type = _value_type(field.annotation)
         annotation = _accepted(value_type, field)
         if repeats:
@@ -52,6 +58,8 @@ def keywords_of(schema: type[Schema]) -> Iterator[Keyword]:
             value_type=value_type,
             annotation=annotation,
             repeats=repeats,
+            required=field.is_required(),
+            is_pair=is_tuple and not repeats,
         )
 
 
@@ -63,12 +71,7 @@ def takes(
     def describe(function: Function) -> Function:
         signature = inspect.signature(function)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-        keywords = [
-            keyword
-            for schema in schemas
-            for keyword in keywords_of(schema)
-            if keyword.name not in signature.parameters
-        ]
+        keywords = [keyword for schema in schemas for keyword in keywords_of(schema)]
         if order is not None:
             keywords.sort(key=lambda keyword: order(keyword.name))
         added = [
@@ -79,10 +82,12 @@ def takes(
                 annotation=keyword.annotation,
             )
             for keyword in keywords
+            if keyword.name not in signature.parameters
         ]
         function.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
         introduction = inspect.cleandoc(function.__doc__ or "")
-        entries = "\n".join(map(_documented, keywords))
+        documented = (k for k in keywords if k.required or k.name not in signature.parameters)
+        entries = "\n".join(map(_documented, documented))
         function.__doc__ = f"{introduction}\n\nKeyword Args:\n{entries}".lstrip()
         return function
 

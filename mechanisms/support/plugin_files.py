@@ -10,7 +10,7 @@ from importlib import invalidate_caches
 from pathlib import Path
 from types import ModuleType
 
-from mechanisms.support import plugin_inputs
+from mechanisms.support import own_packages, plugin_inputs
 from mechanisms.support.errors import PLUGIN_FAULTS, PluginError, blame
 from mechanisms.support.text import read_text
 from mechanisms.support.user_files import OUR_PACKAGES, is_users
@@ -50,6 +50,7 @@ def forget_plugin_files() -> None:
         for name in list(_neighbours):
             _unload(name)
         _loaded.clear()
+        own_packages.forget()
         plugin_inputs.inputs.clear()
 
 
@@ -112,6 +113,8 @@ def _clash(source: str, place: Path) -> str:
         name = statement["name"]
         own = _file_of(name, place.parent)
         loaded = getattr(sys.modules.get(name), "__file__", None)
+        if name in own_packages.found:
+            continue
         if own and own != place and loaded and Path(loaded).resolve() != own:
             owner = "relaybid's package" if name in OUR_PACKAGES else "the installed module"
             return f". The name of {own} clashes with {owner} {name}; rename it"

@@ -16,6 +16,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from mechanisms.support import own_packages
 from mechanisms.support.errors import (
     PLUGIN_FAULTS,
     PluginError,
@@ -93,9 +94,8 @@ class Kind:
                 return replace(self.suffixed(self.load(rest), suffix), label=spec)
         target, parameters = self._find(spec)
         value = self._build(target, _parse_parameters(parameters), spec)
-        named = _FILE.fullmatch(spec)
-        file = Path(named["path"]).expanduser().resolve() if named else None
-        return Plugin(spec, value, built_in=target in self.built_in.values(), file=file)
+        is_built_in = any(target is built_in for built_in in self.built_in.values())
+        return Plugin(spec, value, built_in=is_built_in, file=file_named_by(spec))
 
     def suffixed(self, plugin: Plugin, suffix: str) -> Plugin:
         value = self.suffixes[suffix](plugin.value)
@@ -111,7 +111,8 @@ class Kind:
         elif name in self.installed():
             return _blaming(spec, entry_points(group=self.entry_points)[name].load), rest
         elif rest.partition(":")[0].isidentifier():
-            module = _blaming(f"importing {name}", partial(importlib.import_module, name))
+            importing = partial(importlib.import_module, own_packages.own_name(name))
+            module = _blaming(f"importing {name}", importing)
         else:
             names = [*self.built_in, *self.installed()]
             if "+" in name:
@@ -139,6 +140,11 @@ class Kind:
             raise PluginError(f"{culprit} is not a {self.base.__name__}")
         _check_parameters(target, parameters, culprit)
         return _blaming(culprit, partial(target, **parameters))
+
+
+def file_named_by(spec: str) -> Path | None:
+    named = _FILE.fullmatch(spec)
+    return Path(named["path"]).expanduser().resolve() if named else None
 
 
 def _check_parameters(target: Callable[..., Any], parameters: dict[str, Any], culprit: str) -> None:

@@ -73,11 +73,6 @@ class Audited(ABC):
     @abstractmethod
     def is_randomised(self) -> bool: ...
 
-    @property
-    @abstractmethod
-    def resolution(self) -> float:
-        """On an edge market, no payment is trusted more finely than this."""
-
     @abstractmethod
     def naming(self) -> AbstractContextManager[None]:
         """Within this, an error names the market."""
@@ -108,6 +103,11 @@ class Audited(ABC):
     def broken_claims(self) -> Row:
         """The user's claims that an outcome has broken so far, each with what replays that."""
         return {}
+
+    @property
+    def resolution(self) -> float:
+        """On an edge market, no payment is trusted more finely than this."""
+        return 0.0
 
     @property
     def harmless_error(self) -> float:
@@ -169,9 +169,7 @@ class Lie:
         return diagnose(self.auction(), self.bidder, self.valuation, self.bid, close_in)
 
     def auction(self) -> Auction:
-        if self.draws:
-            return on_fresh_draws(self.audited.auction, self.draws)
-        return self.audited.auction()
+        return on_fresh_draws(self.audited.auction, self.draws)
 
     def counterexample(self) -> Any:
         return self.audited.counterexample(self)

@@ -1,0 +1,1 @@
+"""An auction that is written as a Python function, in the form that the audit needs."""
