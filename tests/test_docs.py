@@ -59,7 +59,7 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, relaybid):
                 for line in words(expected):
                     assert line in printed, f"{command}\n{ran.out}"
         elif language == "sh":
-            for command in re.findall(r"relaybid \w+ .*", body.replace("\\\n", " ")):
+            for command in re.findall(r"relaybid [\w-]+ .*", body.replace("\\\n", " ")):
                 assert set(re.findall(r" (--[\w-]+)", command)) <= flags_of(command.split()[1]), (
                     command
                 )
@@ -71,7 +71,9 @@ def test_the_reference_covers_every_setting_and_public_name():
     commands, api = (
         (ROOT / f"docs/{n}.md").read_text(encoding="utf-8") for n in ("commands", "api")
     )
-    assert [f for f in FIELDS - {"files"} if f"--{f.replace('_', '-')}`" not in commands] == []
+    assert [
+        f for f in FIELDS - {"files", "auction"} if f"--{f.replace('_', '-')}`" not in commands
+    ] == []
     public = [*mechanisms.__all__, *agents.__all__, *experiments.__all__]
     assert [name for name in public if f"`{name}" not in api] == []
 
@@ -97,7 +99,7 @@ def test_the_api_page_gives_the_real_signatures(target, parameters):
     if documented and documented[-1].kind is inspect.Parameter.VAR_KEYWORD:
         documented.pop()
         real, further = real[: len(documented)], real[len(documented) :]
-        assert further and all(p.kind is p.KEYWORD_ONLY for p in further)
+        assert further and all(p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD) for p in further)
     assert [(p.name, p.kind) for p in documented] == [(p.name, p.kind) for p in real]
     for stated, actual in zip(documented, real, strict=True):
         if stated.default is ...:

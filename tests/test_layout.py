@@ -10,7 +10,7 @@ from tests.samples import ROOT
 #: A module may import from its own layer and from those below it.
 LAYERS = [
     ("experiments.cli", "experiments.dashboard", "experiments.api", "experiments.__main__"),
-    ("experiments.running",),
+    ("experiments.asserting", "experiments.running"),
     ("experiments.kinds",),
     ("experiments.output",),
     ("experiments.base",),
@@ -29,8 +29,8 @@ PROMISED = {
     "get_mechanism read_market write_market",
     "agents": "Feedback Observation RelayModel Strategy check_strategy draw_case get_strategy",
     "experiments": (
-        "Result audit clear compare deviate equilibrium load_results paper run_study simulate "
-        "tournament"
+        "Result assert_truthful audit audit_function clear compare deviate equilibrium "
+        "load_results paper run_study simulate tournament"
     ),
 }
 SOURCES = {
@@ -73,7 +73,7 @@ def test_imports_run_one_way():
 
 def test_folders_of_one_layer_import_each_other_only_as_listed():
     folders = [folder for layer in LAYERS if len(layer) > 1 for folder in layer]
-    folders += [f"experiments.kinds.{command}" for command in KINDS]
+    folders += [f"experiments.kinds.{command.replace('-', '_')}" for command in KINDS]
     uses = {
         (folder, other)
         for folder, other in permutations(folders, 2)
@@ -84,6 +84,7 @@ def test_folders_of_one_layer_import_each_other_only_as_listed():
     assert uses == {
         ("experiments.__main__", "experiments.cli"),
         ("experiments.cli", "experiments.dashboard"),
+        ("experiments.kinds.audit_function", "experiments.kinds.audit"),
         ("experiments.kinds.paper", "experiments.kinds.compare"),
     }
 
@@ -104,7 +105,7 @@ def test_the_audit_of_any_auction_imports_nothing_of_relays():
 
 def test_every_folder_of_kinds_is_listed_under_its_own_name():
     folders = {path.parent.name for path in (ROOT / "experiments/kinds").glob("*/experiment.py")}
-    assert folders == set(KINDS)
+    assert folders == {command.replace("-", "_") for command in KINDS}
     assert [kind.experiment.command for kind in KINDS.values()] == list(KINDS)
 
 

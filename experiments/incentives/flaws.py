@@ -42,11 +42,14 @@ class Flaw(NamedTuple):
             price = self._buyers_price() if high.amount < 0 else self._sellers_price()
             return f"The price is not the critical value: {price}"
         if self.kind == "payment-moves":
-            payments = told_apart(low.payment, high.payment)
-            job = f"the same {words.quantity(f'{low.amount:.4g}')}" if low.amount else "no work"
+            verb, payments = "is", told_apart(low.payment, high.payment)
+            if low.amount < 0:
+                verb, payments = "pays", told_apart(0 - low.payment, 0 - high.payment)
+            quantity = words.quantity(f"{abs(low.amount):.4g}")
+            job = f"the same {quantity}" if low.amount else "no work"
             return (
                 f"The payment moves with the bid while the {words.job} does not: for {job} "
-                f"it is {payments[0]} at a bid of {bids[0]}, and {payments[1]} at {bids[1]}."
+                f"it {verb} {payments[0]} at a bid of {bids[0]}, and {payments[1]} at {bids[1]}."
             )
         less, more = map(words.quantity, told_apart(low.amount, high.amount))
         return (

@@ -75,6 +75,7 @@ class WhatIf(Auction):
     words = Words(
         bidder="relay",
         amount="energy",
+        more="more energy",
         job="job",
         units="W",
         a_unit="a watt",

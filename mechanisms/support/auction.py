@@ -19,6 +19,7 @@ class Words(NamedTuple):
 
     bidder: str = "bidder"
     amount: str = "amount"
+    more: str = "a larger amount"
     #: What a winner gets.
     job: str = "amount"
     #: What follows a number of them, and what a price is for.

@@ -191,11 +191,17 @@ def _object_label(value: object) -> str:
     """An object's name, and those of its plain attributes that its constructor takes."""
     if hasattr(value, "__name__"):
         return str(value.__name__)
+    if isinstance(value, partial):
+        keywords = (f":{name}={brief(setting)}" for name, setting in value.keywords.items())
+        return _object_label(value.func) + "".join(keywords)
     if isinstance(value, int | float | list | dict | None):
         return brief(value)
     name = getattr(value, "name", None)
     if not isinstance(name, str):
         name = type(value).__name__
-    settings = {k: getattr(value, k, None) for k in inspect.signature(type(value)).parameters}
+    try:
+        settings = {k: getattr(value, k, None) for k in inspect.signature(type(value)).parameters}
+    except ValueError:  # a compiled class may have no signature
+        return name
     plain = (f":{k}={v}" for k, v in settings.items() if isinstance(v, int | float | str))
     return name + "".join(plain)

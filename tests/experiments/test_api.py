@@ -5,6 +5,7 @@ import pydoc
 import re
 import subprocess
 import sys
+from functools import partial
 
 import matplotlib as mpl
 import pytest
@@ -17,6 +18,7 @@ from experiments.kinds import KINDS
 from experiments.running.ownership import is_output
 from experiments.running.store import MANIFEST
 from mechanisms import InputError
+from tests.functions import draw, first_price
 from tests.samples import example_path
 
 SMALL = {"relays": 11, "markets": 2, "jobs": 1}
@@ -30,6 +32,13 @@ QUICK = {
 }
 
 
+AS_FUNCTION = {"auction": first_price, "draw": draw, "bid_range": (0, 10)}
+
+
+def function_of(command):
+    return getattr(experiments, command.replace("-", "_"))
+
+
 def keywords(function):
     parameters = inspect.signature(function).parameters.values()
     return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
@@ -38,9 +47,9 @@ def keywords(function):
 @pytest.mark.parametrize("command", KINDS)
 def test_the_keywords_are_the_commands_options(relaybid, monkeypatch, command):
     monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 400)
-    function, printed = getattr(experiments, command), relaybid(f"{command} --help").out
-    flags = {flag.replace("-", "_") for flag in re.findall(r"│ --([\w-]+)", printed)}
-    assert set(keywords(function)) == flags - {"help", "json", "check", "details"}
+    function, printed = function_of(command), relaybid(f"{command} --help").out
+    flags = {flag.replace("-", "_") for flag in re.findall(r"│ [* ]*--([\w-]+)", printed)}
+    assert set(keywords(function)) == flags - {"help", "json", "check", "details", "draw"}
     described = " ".join(pydoc.render_doc(function, renderer=pydoc.plaintext).split())
     for name, field in KINDS[command].experiment.model_fields.items():
         assert name == "files" or f"{name}: {field.description}" in described
@@ -50,9 +59,12 @@ def test_the_keywords_are_the_commands_options(relaybid, monkeypatch, command):
 @pytest.mark.parametrize("command", KINDS)
 def test_the_defaults_shown_are_those_used(command):
     experiment = KINDS[command].experiment
-    shown = keywords(getattr(experiments, command))
-    explicit = experiment(**{k: v for k, v in shown.items() if k in experiment.model_fields})
-    for name in experiment.model_fields:
+    shown = keywords(function_of(command))
+    if command == "audit-function":
+        experiment, shown = partial(experiment, **AS_FUNCTION), shown | AS_FUNCTION
+    fields = KINDS[command].experiment.model_fields
+    explicit = experiment(**{k: v for k, v in shown.items() if k in fields})
+    for name in fields:
         given, default = getattr(explicit, name), getattr(experiment(), name)
         if name == "strategy" and default is not None:
             given, default = [p.label for p in given], [p.label for p in default]
@@ -85,7 +97,8 @@ def test_a_notebook_completes_a_keyword(typed):
 @pytest.mark.parametrize("command", KINDS)
 @pytest.mark.renders
 def test_figures_are_those_of_the_folder_and_every_file_is_declared(command, tmp_path):
-    result = getattr(experiments, command)(**SMALL, **QUICK.get(command, {}), out=tmp_path)
+    settings = AS_FUNCTION | {"markets": 2} if command == "audit-function" else SMALL
+    result = function_of(command)(**settings, **QUICK.get(command, {}), out=tmp_path)
     with mpl.rc_context({"font.size": 17, "axes.spines.top": True}):
         before = mpl.rcParams.copy()
         figures = pickle.loads(pickle.dumps(result)).figures()

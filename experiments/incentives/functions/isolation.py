@@ -1,5 +1,6 @@
 """Running untidy code so that it changes nothing for the next call, or for our caller."""
 
+import atexit
 import os
 import pickle
 import random
@@ -53,7 +54,9 @@ def first_global_numbers(seed: int) -> tuple[float, float]:
 
 @cache
 def _nowhere() -> IO[str]:
-    return open(os.devnull, "w", encoding="utf-8", errors="replace")
+    file = open(os.devnull, "w", encoding="utf-8", errors="replace")  # noqa: SIM115
+    atexit.register(file.close)
+    return file
 
 
 def copier_of(value: object) -> Callable[[], Any] | None:

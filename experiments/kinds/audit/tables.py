@@ -118,7 +118,7 @@ def _coverage(result: Result) -> list[str]:
 
 
 def _findings(row: Row, terms: Terms) -> Iterator[str]:
-    bidder, amount, cell = terms.words.bidder, terms.words.amount, terms.cell
+    bidder, cell = terms.words.bidder, terms.cell
     if row["verdict"] == "nothing-tested":
         where = "" if "market" in row else f" in any {cell}"
         yield f"Nothing was tested: no bid above 0 wins a {bidder} any work{where}."
@@ -143,7 +143,7 @@ def _findings(row: Row, terms: Terms) -> Iterator[str]:
         if "market" not in row:
             opening = f"In {row['not_monotone_markets']:,} of {row['markets']:,} {cell}s a"
         yield (
-            f"{opening} higher bid can win more {amount}, "
+            f"{opening} higher bid can win {terms.words.more}, "
             "so no payment rule can make this allocation truthful."
         )
     if row["ir_violations"]:
@@ -176,7 +176,7 @@ def _condition(condition: str | None) -> str:
 
 
 def _repair(row: Row, terms: Terms) -> str:
-    amount, cell = terms.words.amount, terms.cell
+    more, cell = terms.words.more, terms.cell
     if not row["repair_passes"]:
         return f"Other payments do not mend it: {row['repair']} fails too."
     where = "this market" if "market" in row else f"{row['repair_markets']:,.0f} of these {cell}s"
@@ -184,8 +184,8 @@ def _repair(row: Row, terms: Terms) -> str:
         where = f"{row['repair_markets']:,.0f} of the edge markets that failed"
     elif row["edge_not_monotone"]:
         return (
-            f"{row['repair']} passes on {where}. But in an edge market a higher bid can win more "
-            f"{amount}, so no payments make this allocation truthful everywhere."
+            f"{row['repair']} passes on {where}. But in an edge market a higher bid can win "
+            f"{more}, so no payments make this allocation truthful everywhere."
         )
     return f"Only the payments are at fault: {row['repair']} passes on {where}."
 

@@ -4,7 +4,6 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,11 +28,7 @@ class _Functions(Kind):
                 sys.path.append(os.getcwd())
             file = file_named_by(spec)
             own_packages.look_in([*([file.parent] if file else []), Path(), *map(Path, sys.path)])
-        plugin = super().load(spec)
-        if plugin.is_object and isinstance(plugin.value, partial):
-            settings = "".join(f":{k}={brief(v)}" for k, v in plugin.value.keywords.items())
-            return replace(plugin, label=self.load(plugin.value.func).label + settings)
-        return plugin
+        return super().load(spec)
 
 
 class _Draws(_Functions):
