@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import Measure, detection, growth, memory, release, speed
+from benchmarks import Measure, detection, functions, growth, memory, release, speed
 from mechanisms.support.errors import InputError, choose
 
 BENCHMARKS = {
@@ -19,6 +19,7 @@ BENCHMARKS = {
     "false-alarms": detection.false_alarms,
     "edges": detection.edge_time,
     "wrapped": detection.wrapped_built_ins,
+    "functions": functions.examples,
     "memory": memory.growth,
     "largest": memory.largest_market,
 }

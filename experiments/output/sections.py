@@ -98,5 +98,8 @@ def groups(
 ) -> Iterator[Group]:
     """The table split by auction, each part with its heading."""
     keys = [key for key in keys_of(result, table, *extra) if key not in without]
+    if not keys:
+        yield Group("", table)
+        return
     for _, part in table.groupby(keys, sort=False, dropna=False):
         yield Group(heading(result, part.iloc[0], keys), part)
