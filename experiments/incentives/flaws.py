@@ -38,6 +38,12 @@ class Flaw(NamedTuple):
     def sentence(self) -> str:
         low, high, words = self.low, self.high, self.words
         bids = told_apart(self.low_bid, self.high_bid)
+        if self.kind == "wrong-price" and self._is_smooth:
+            price, bid = told_apart(self._price, self._nearest_price)
+            return (
+                f"The price at the margin is not the bid: at a bid of {bid}, the payment changes "
+                f"with the {words.amount} by {price} {words.a_unit}."
+            )
         if self.kind == "wrong-price":
             price = self._buyers_price() if high.amount < 0 else self._sellers_price()
             return f"The price is not the critical value: {price}"
@@ -60,6 +66,11 @@ class Flaw(NamedTuple):
     @property
     def _step(self) -> float:
         return float(self.low.amount - self.high.amount)
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether the amount has no step here, but slides with the bid."""
+        return not self._bound and self._step <= _LOCATED * abs(float(self.low.amount))
 
     @property
     def _price(self) -> float:

@@ -55,7 +55,7 @@ def digits_apart(first: float, second: float) -> int:
 
 def told_apart(first: Any, second: Any) -> tuple[str, str]:
     digits = digits_apart(first, second)
-    return f"{first:.{digits}g}", f"{second:.{digits}g}"
+    return f"{first:z.{digits}g}", f"{second:z.{digits}g}"
 
 
 def round_lie(auction: Auction, lie: Misreport) -> Misreport:

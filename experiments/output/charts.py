@@ -78,10 +78,11 @@ def dot_panels(parts: Iterable[Group], measure: Axis, name: str, owner: str) -> 
     """A panel a part, on one scale. Each row is a dot, with the look of its column `owner`."""
     shown = list(islice(parts, MOST_PANELS))
     figure, axes = panels([part.heading for part in shown], measure.label, "", columns=1)
-    inches = 0.0
+    inches, longest = 0.0, 0
     for panel, (_, table) in zip(axes, shown, strict=True):
         labels = [fill(plain(label), 70) for label in table[name]]
         inches += 1 + 0.25 * sum(1 + label.count("\n") for label in labels)
+        longest = max(longest, *(min(len(label), 70) for label in labels))
         rows, colours = np.arange(len(table)), [style_of(str(n)).colour for n in table[owner]]
         panel.axvline(0, color="0.75", linewidth=0.8)
         panel.hlines(rows, *measure.bounds_in(table), color=colours)
@@ -92,7 +93,7 @@ def dot_panels(parts: Iterable[Group], measure: Axis, name: str, owner: str) -> 
     for panel in axes[1:]:
         panel.sharex(axes[0])
     axes[0].autoscale(axis="x")
-    figure.set_size_inches(7, inches)
+    figure.set_size_inches(7 + 0.08 * max(longest - 40, 0), inches)
     return figure
 
 

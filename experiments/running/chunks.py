@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 import rich.style  # noqa: F401  Its import draws from `random`, so it must not come in mid-chunk.
@@ -59,16 +60,33 @@ def parse_chunk(experiment: Experiment, chunk: str | bytes, units: range) -> lis
     return [record.model_validate(row) for row in rows_in(experiment, chunk, units)]
 
 
-def same_records(chunk: str | bytes, longer: str | bytes) -> bool:
-    """Whether one chunk begins with another's records, but for another processor's last digits."""
-    rows = json.loads(chunk)
-    return _alike(rows, json.loads(longer)[: len(rows)])
+def same_records(experiment: Experiment, index: int, chunk: str, longer: str | bytes) -> bool:
+    """Whether `longer` begins with the records of a fresh chunk, which starts at this unit.
+
+    Another processor's last digits may differ.
+    """
+    record = experiment.record_type(index)
+    fresh, saved = json.loads(chunk), json.loads(longer)
+    return len(fresh) <= len(saved) and all(map(partial(_same_record, record), fresh, saved))
+
+
+def _same_record(record: type[Record], fresh: Row, saved: Row) -> bool:
+    """A chunk leaves out the fields that have their defaults, so those are filled in."""
+
+    def in_full(row: Row) -> Row:
+        return record.model_validate(row).model_dump(by_alias=True)
+
+    now = in_full(fresh)
+    try:
+        return _alike(now, in_full(saved))
+    except ValueError:  # it is from a release that measured less
+        return _alike(fresh, fresh | {key: saved[key] for key in saved.keys() & fresh.keys()})
 
 
 def _alike(first: Any, second: Any) -> bool:
     if isinstance(first, dict) and isinstance(second, dict):
-        return all(_alike(first[key], second[key]) for key in first.keys() & second.keys())
-    if isinstance(first, list) and isinstance(second, list):
+        return first.keys() == second.keys() and all(_alike(first[k], second[k]) for k in first)
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
         return len(first) == len(second) and all(map(_alike, first, second))
     if isinstance(first, float) and isinstance(second, float):
         return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-13)

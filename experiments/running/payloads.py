@@ -122,7 +122,8 @@ def _pickled_by_value(experiment: Experiment, modules: list[ModuleType]) -> byte
 
 def check_same_as_here(task: Task, chunk: str, worker: str) -> None:
     """Compute the first unit of a worker's chunk here, and refuse a different result."""
-    if not same_records(compute_chunk(task.experiment, task.units[:1]), chunk):
+    here = compute_chunk(task.experiment, task.units[:1])
+    if not same_records(task.experiment, task.units.start, here, chunk):
         raise NotRepeatable(
             f"a plug-in gives other results on {worker} than here. "
             "Its code, files or packages differ there, or it is not reproducible"

@@ -26,7 +26,8 @@ def recheck(store: Store, study: Study, execution: Execution) -> None:
         return
     with closing(engines.start(tasks, execution.jobs, execution.scheduler)) as chunks:
         for chunk, (point, task) in zip(chunks, saved, strict=True):
-            if not same_records(chunk, store.read_chunk(point, task.units)):
+            stored = store.read_chunk(point, task.units)
+            if not same_records(task.experiment, task.units.start, chunk, stored):
                 names = ", ".join(dict.fromkeys(p.label for p in task.experiment.plugins()))
                 raise FolderError(
                     f"{store.folder} holds results that {names} no longer gives: its code or its "

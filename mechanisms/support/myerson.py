@@ -18,10 +18,12 @@ import numpy as np
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.auction import Auction
 from mechanisms.support.bisection import KnownPayoffs, Question, bisect
+from mechanisms.support.errors import IllConditioned
 from mechanisms.support.payoffs import Payoffs
 from mechanisms.support.tolerances import AMOUNT_ERROR, PRICE_ERROR, STEP_PRECISION, TIE_WIDTH
 
 _MOST_HALVINGS = 140  # a step at a bid of 0 has no relative precision
+_MOST_BIDS = 50_000  # for one payment, which is enough for a thousand steps
 
 
 class WithMyerson(Auction):
@@ -76,6 +78,7 @@ class _Integrals:
         ]
         self._sizes = [abs(float(known[question].amount)) for question in asked]
         self._totals, self._errors = [0.0] * len(asked), [0.0] * len(asked)
+        self._bids_tried = [0] * len(asked)
 
     def computed(self) -> tuple[list[float], list[float]]:
         ends = zip(self._bidders, self._limits, strict=True)
@@ -101,6 +104,12 @@ class _Integrals:
         n, (start, end) = interval.question, self._ends(interval)
         if self._height(n, start) == self._height(n, end) or end - start <= STEP_PRECISION * end:
             return None
+        self._bids_tried[n] += 1
+        if self._bids_tried[n] > _MOST_BIDS:
+            raise IllConditioned(
+                f"Myerson's payment was not found in {_MOST_BIDS:,} bids, since the amount falls "
+                "in very many small steps. It may be rounded, or be a 32-bit float"
+            )
         return self._bidders[n], min(max((interval.low + interval.high) / 2, start), end)
 
     def _halves(self, interval: _Interval) -> list[_Interval]:

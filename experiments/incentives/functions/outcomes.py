@@ -20,7 +20,8 @@ def as_outcome(returned: Any, shape: tuple[int, ...]) -> Outcome:
     """`shape` is that of the bids. The arrays may be the user's own."""
     if not isinstance(returned, tuple | list | np.ndarray) or len(returned) != 2:
         raise InvalidOutcome(f"it must return (amount, payment), not {brief(returned)}")
-    amount, payment = as_numbers(returned[0], "amount"), as_numbers(returned[1], "payment")
+    amount = as_numbers(_in_order(returned[0], "amount"), "amount")
+    payment = as_numbers(_in_order(returned[1], "payment"), "payment")
     if amount.shape != shape:
         raise _wrong_shape("amount", amount, shape)
     if payment.shape == shape[:1]:
@@ -30,13 +31,23 @@ def as_outcome(returned: Any, shape: tuple[int, ...]) -> Outcome:
     return Outcome(amount, payment.sum(axis=1))
 
 
+def _in_order(values: Any, name: str) -> Any:
+    """A pandas column that was sorted still names its bidders, if its index is their numbers."""
+    if not hasattr(values, "sort_index"):
+        return values
+    if values.ndim == 1 and set(values.index) == set(range(len(values))):
+        return values.sort_index()
+    raise InvalidOutcome(
+        f"{name} is a pandas {type(values).__name__}, whose labels do not say whose number is "
+        "whose. Put it in the order of the bids, and return its .to_numpy()"
+    )
+
+
 def as_numbers(values: Any, name: str) -> Floats:
     if type(values) is np.ndarray and values.dtype.kind in "fiub":
         return values
     if isinstance(values, Mapping):
         raise InvalidOutcome(f"{name} is a dict. Give a list, in the order of the bidders")
-    if hasattr(values, "sort_index") and set(values.index) == set(range(len(values))):
-        values = values.sort_index()  # a pandas column that was sorted still names its bidders
     try:
         if np.ma.is_masked(values) or np.iscomplexobj(values):
             raise ValueError

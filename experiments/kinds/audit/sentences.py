@@ -76,8 +76,8 @@ def describe_coverage(line: Row, audit: "Auditing") -> str:
     of_cells, of_edges, limits = audit.covered(line)
     cells = counted(line["markets"] - line["untested_markets"], cell)
     sentence += f", at any valuation, in {cells}{of_cells} against {_rivals(line)}"
-    if line["edge_markets"]:
-        others = line["edge_untested"] + line["edge_errors"] + line["edge_failed_a_draw"]
+    others = line["edge_untested"] + line["edge_errors"] + line["edge_failed_a_draw"]
+    if line["edge_markets"] > others:
         sentence += (
             f", or against arbitrary bids in the {line['edge_markets'] - others:,} of "
             f"{counted(line['edge_markets'], 'edge market')}{of_edges} that gave a full test"

@@ -55,7 +55,7 @@ def _verdicts(result: Result, terms: Terms) -> Section:
     if "market" not in table:
         columns |= _counts_column(table, cell, "manipulable_markets", "ci95")
         interval = ", with a Clopper-Pearson interval" if table.ci95_low.notna().any() else ""
-        others = f"No further {cell} has a lie at any other valuation."
+        others = f"No lie was found in any further {cell}, at any other valuation."
         if (table.any_valuation_markets != table.manipulable_markets).any():
             columns["any valuation"] = _cell_count("any_valuation_markets")
             others = "Any valuation: those where one would, had it some other valuation."
@@ -161,7 +161,7 @@ def _findings(row: Row, terms: Terms) -> Iterator[str]:
     if row["randomised"] and row["held_in_every_draw"] and not row["edge_failed_a_draw"]:
         yield "It was truthful in every single draw that was tried."
     elif row["randomised"]:
-        yield f"It is not truthful in every draw: a {bidder} that knew the draw could do better."
+        yield f"It fails in some draws: a {bidder} that knew the draw could gain, or avoid a loss."
     if pd.notna(row["tie"]):
         yield row["tie"]
     if row["edge_errors"]:

@@ -127,7 +127,7 @@ def counterexample(lie: Lie) -> Counterexample:
     flaw = _diagnosis(one, witness, lie.draws)
     sentences = [_story(witness, own, gain, lie.draws), flaw.sentence]
     if gain < _TINY * max(abs(payoff.payment) for payoff in own) and not one.audit.tolerance:
-        sentences.append("If your payments come from a numerical search, give its `tolerance`.")
+        sentences.append("If it uses a numerical search or 32-bit floats, give its `tolerance`.")
     draws = fresh_draws(lie.draws) if lie.draws else range(1)
     return Counterexample(
         labels=lie.labels,

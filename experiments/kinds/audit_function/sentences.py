@@ -50,6 +50,8 @@ def diagnosis_of(flaw: Flaw) -> Diagnosis:
     sentence = flaw.sentence()
     if flaw.kind == "amount-rises" and flaw.low.amount == 0:
         sentence += " If this bidder is a buyer, its amount and its payment must be negative."
+    elif sentence.endswith("is truthful.") and flaw.low.amount and flaw.high.amount:
+        sentence += " That corrects this step alone, and the rest may be priced wrongly too."
     return Diagnosis(flaw.kind, sentence)
 
 

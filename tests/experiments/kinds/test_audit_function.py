@@ -252,3 +252,45 @@ def test_a_study_sweeps_the_number_of_bidders(relaybid):
     )
     lines = relaybid("run examples/study.toml --json --jobs 1 --out out").lines
     assert [(line["bidders"], line["passes"]) for line in lines] == [(6, True), (8, True)]
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("ALONE, LIMIT = 10, 10", "ALONE, LIMIT = None, 10"),
+        ("ALONE, LIMIT = 10, 10", "ALONE, LIMIT = 10, 9.5"),
+        ("ALONE, LIMIT = None, 10", "ALONE, LIMIT = 10, 10"),
+    ],
+)
+def test_an_edit_that_shows_only_in_edge_markets_is_noticed(relaybid, before, after):
+    Path("mine.py").write_text(
+        "import numpy as np\n"
+        "def draw(rng, bidders=4):\n"
+        "    return rng.uniform(1, 9, bidders), None\n"
+        "def auction(bids, instance):\n"
+        "    amount = 1.0 * (np.arange(len(bids)) == bids.argmin())\n"
+        "    return amount, amount * (np.sort(bids)[1] if len(bids) > 1 else ALONE or bids[0])\n"
+        "def cheap(bids, instance, outcome):\n"
+        "    return len(bids) > 1 or outcome.payment.sum() <= LIMIT\n"
+        "exec(open('settings.txt').read())\n"
+    )
+    command = (
+        "audit-function mine.py:auction --draw mine.py:draw --claim mine.py:cheap "
+        "--bid-range 0 10 --markets 2 --edge-markets 12 --jobs 1 --check --json"
+    )
+    Path("settings.txt").write_text(before)
+    first = relaybid(command + " --out out").status
+    Path("settings.txt").write_text(after)
+    assert {first, relaybid(command).status} == {0, 1}
+    assert relaybid(command + " --out out").status == 2
+
+
+def test_a_sliding_amount_is_explained_by_its_price_at_the_margin():
+    def pays_the_bid(bids, instance):
+        return 10 - bids, (10 - bids) * bids
+
+    settings = FEW | {"markets": 1, "edge_markets": 0}
+    (found,) = audit_function(pays_the_bid, [([3.0], None)], **settings).counterexamples
+    bid, price = re.search(r"at a bid of (\S+), .* by (\S+) a unit", found.explanation).groups()
+    assert float(price) == pytest.approx(2 * float(bid) - 10, abs=0.01)  # dp/dx
+    assert "is truthful" not in found.explanation

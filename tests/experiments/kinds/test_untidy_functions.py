@@ -6,6 +6,7 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from experiments import audit_function
@@ -191,3 +192,28 @@ def test_the_users_own_packages_do_not_hide_ours_and_still_import(tmp_path):
         text=True,
     )
     assert ran.returncode == 0 and "no-gain-found" in ran.stdout, ran.stderr
+
+
+def test_a_sorted_series_is_read_by_its_index_or_refused():
+    def with_index(first):
+        def auction(bids, instance):
+            amount, payment = second_price(bids, instance)
+            table = pd.DataFrame({"bid": bids, "amount": amount, "payment": payment})
+            table = table.set_axis(table.index + first).sort_values("bid")
+            return table.amount, table.payment
+
+        return auction
+
+    assert lines_of(with_index(0), markets=2, edge_markets=0)["passes"]
+    with pytest.raises(InputError, match=r"amount is a pandas Series.*to_numpy"):
+        lines_of(with_index(1))
+
+
+def test_the_repair_gives_up_on_an_amount_with_millions_of_steps(monkeypatch):
+    def rounded(bids, instance):
+        return np.float32(10 - bids), np.float32((10 - bids) * bids)
+
+    monkeypatch.setattr("mechanisms.support.myerson._MOST_BIDS", 2000)
+    with pytest.warns(UserWarning, match=r"repair was not tried.*32-bit"):
+        line = lines_of(rounded, [([3.0], None)], edge_markets=0)
+    assert line["verdict"] == "manipulable"
