@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(INSTALL_FLAGS)
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal
 
-.PHONY: audit deviate paper install dashboard test lint bench clean
+.PHONY: audit deviate paper install dashboard test test-slow lint bench clean
 
 audit deviate paper: $(VENV)/.base
 	@$(BIN)/relaybid $@ $(ARGS)
@@ -15,7 +16,10 @@ dashboard: $(VENV)/.dashboard
 	@$(BIN)/relaybid dashboard $(ARGS)
 
 test: $(VENV)/.dev
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

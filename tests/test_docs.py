@@ -43,6 +43,7 @@ def words(text):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_examples_run_and_the_links_lead_somewhere(page, relaybid):
     text, names = page.read_text(encoding="utf-8"), {}
     for language, body in BLOCK.findall(text):

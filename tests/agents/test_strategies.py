@@ -138,6 +138,7 @@ def gains(market, mechanism, name):
 
 @pytest.mark.parametrize("name", LEARNERS)
 @pytest.mark.parametrize("market", ["rate-underbid", "utility-overbid"])
+@pytest.mark.slow
 def test_learners_beat_the_truth_under_proposed_and_never_under_repaired(market, name):
     assert gains(market, "proposed", name)[-300:].mean() > 0.1
     repaired = gains(market, "repaired", name)

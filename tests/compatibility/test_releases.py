@@ -131,6 +131,7 @@ def test_a_killed_run_resumes_and_keeps_a_users_file(stored, relaybid):
 
 
 @pytest.mark.parametrize("markets", ["", "--markets 3"])
+@pytest.mark.slow
 def test_a_folder_goes_on_with_the_defaults_that_it_began_with(relaybid, markets):
     """The first release searched a plug-in with a budget, and on fewer cells."""
     name = "named-markets" if markets else "no-sizes"
@@ -155,6 +156,7 @@ def test_an_old_folder_notices_an_edited_plugin(stored, relaybid):
 
 
 @each("unfinished/*")
+@pytest.mark.slow
 def test_an_unfinished_folder_resumes_to_the_same_files(stored, relaybid):
     release, name, folder = stored.parents[1], stored.name, shutil.copytree(stored, Path("out"))
     chunks = saved_at(folder)

@@ -96,6 +96,7 @@ def test_a_notebook_completes_a_keyword(typed):
 
 @pytest.mark.parametrize("command", KINDS)
 @pytest.mark.renders
+@pytest.mark.slow
 def test_figures_are_those_of_the_folder_and_every_file_is_declared(command, tmp_path):
     settings = AS_FUNCTION | {"markets": 2} if command == "audit-function" else SMALL
     result = function_of(command)(**settings, **QUICK.get(command, {}), out=tmp_path)

@@ -77,6 +77,7 @@ def choose(page, label, value):
     page.locator(".menuable__content__active").get_by_text(value, exact=True).click()
 
 
+@pytest.mark.slow
 def test_the_plots_follow_the_settings_and_the_steps(page, address):
     outside = []
 

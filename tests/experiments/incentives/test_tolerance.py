@@ -107,6 +107,7 @@ def spread_market(scenario, seed):
 
 
 @pytest.mark.parametrize(("scenario", "name"), FIXED)
+@pytest.mark.slow
 def test_thirty_decades_against_exact_fractions(scenario, name):
     seen = Counter()
     for seed in [*range(120), 148, 222, 230, 234, 622]:

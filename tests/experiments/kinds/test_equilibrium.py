@@ -40,6 +40,7 @@ def regret_by_quadrature(edges, mix, chance, destinations):
     ],
     ids=["2x1", "3x2"],
 )
+@pytest.mark.slow
 def test_the_closed_forms_at_the_default_settings(relays, destinations, bid, payment, monkeypatch):
     solve, solved = experiment.solve_game, []
 

@@ -171,6 +171,7 @@ def auction(bids, instance):
 """
 
 
+@pytest.mark.slow
 def test_the_users_own_packages_do_not_hide_ours_and_still_import(tmp_path):
     files = {
         "mine.py": MINE,

@@ -28,6 +28,7 @@ def on_workers(local, code):
         client.run(exec, code, {})
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_data_other_code_or_no_relaybid_is_named(local, monkeypatch):
     class Priced(Mechanism):
         def clear(self, market, bids):
@@ -48,6 +49,7 @@ def test_a_worker_with_other_data_other_code_or_no_relaybid_is_named(local, monk
 
 
 @pytest.mark.parametrize("blow", ["workers leave", "scheduler stops", "scheduler lacks relaybid"])
+@pytest.mark.slow
 def test_a_run_does_not_wait_for_ever(local, monkeypatch, recwarn, blow):
     payloads_for = cluster.payloads_for
 
@@ -72,6 +74,7 @@ def test_a_run_does_not_wait_for_ever(local, monkeypatch, recwarn, blow):
         assert "waiting up to 2 s" in str(recwarn.pop(InputWarning).message)
 
 
+@pytest.mark.slow
 def test_a_timeout_in_a_task_is_not_taken_for_a_poll(local):
     caller = os.getpid()
 

@@ -27,6 +27,7 @@ def names(folder):
 
 
 @pytest.mark.renders
+@pytest.mark.slow
 def test_a_sweep_that_is_killed_at_any_step_resumes_to_the_same_files(relaybid, monkeypatch):
     shutil.copy(COMPATIBILITY / "inputs/sweep.toml", ".")
     killing = [sys.executable, Path(__file__).with_name("killing.py"), "run", "sweep.toml"]

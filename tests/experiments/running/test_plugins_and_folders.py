@@ -225,6 +225,7 @@ def test_only_a_failed_check_exits_with_1(relaybid, fault):
 
 
 @pytest.mark.parametrize("top", ["", "import threading; LOCK = threading.Lock()"])
+@pytest.mark.slow
 def test_workers_run_the_module_as_it_is_in_the_caller_or_the_run_stops(top, monkeypatch):
     monkeypatch.syspath_prepend(".")
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -241,6 +242,7 @@ def test_workers_run_the_module_as_it_is_in_the_caller_or_the_run_stops(top, mon
         assert paid(importlib.reload(module).Flat, jobs=2) == [2]
 
 
+@pytest.mark.slow
 def test_a_studys_plugin_imports_and_reads_beside_it_on_workers_and_prints_to_stderr():
     top = "import os, pathlib, sys, early; print('loading')"
     first = "import late; print('hello'); os.write(1, b'raw'); sys.__stdout__.write('buffered')"

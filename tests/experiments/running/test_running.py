@@ -51,6 +51,7 @@ def is_gone(pid):
 
 
 @pytest.mark.parametrize("blow", ["kill -9", "ctrl-c", "dead worker"])
+@pytest.mark.slow
 def test_a_broken_run_resumes_to_the_same_files(relaybid, blow):
     Path("holding.py").write_text(HOLDING)
     assert relaybid(f"{COMMAND} --jobs 1 --out whole").status == 0
@@ -160,6 +161,7 @@ def test_the_reports_command_reproduces_the_result(relaybid):
     assert Path("a/gain-by-factor.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_workers_and_chunks_change_nothing():
     class Notebook(Strategy):  # defined where no worker can import it
         def bid(self, seen):
@@ -178,6 +180,7 @@ def test_workers_and_chunks_change_nothing():
         assert experiment(jobs=2, chunk_size=2, **cell, **settings).lines == one.lines
 
 
+@pytest.mark.slow
 def test_under_the_spawn_start_method(tmp_path):
     (tmp_path / "script.py").write_text(
         "import multiprocessing\nfrom experiments import compare\n"
@@ -188,6 +191,7 @@ def test_under_the_spawn_start_method(tmp_path):
     assert subprocess.run([sys.executable, "script.py"], cwd=tmp_path).returncode == 0
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_without_the_plugin_file_equals_the_serial_run(relaybid):
     pytest.importorskip("distributed")
     path = Path("examples/studies/new-strategy.toml")

@@ -55,6 +55,7 @@ def test_a_sweep_equals_its_commands(tmp_path, encoding):
     ids=lambda body: body.split('"')[1],
 )
 @pytest.mark.renders
+@pytest.mark.slow
 def test_every_experiment_can_be_swept_shown_and_saved(relaybid, body):
     Path("study.toml").write_text(f"format = 1\nexperiment = {body}")
     ran = relaybid("run study.toml --out out")
