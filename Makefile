@@ -5,9 +5,9 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(INSTALL_FLAGS)
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal
 
-.PHONY: audit deviate paper install dashboard test test-slow lint bench clean
+.PHONY: audit prove deviate paper install dashboard test test-slow lint bench clean
 
-audit deviate paper: $(VENV)/.base
+audit prove deviate paper: $(VENV)/.base
 	@$(BIN)/relaybid $@ $(ARGS)
 
 install: $(VENV)/.base

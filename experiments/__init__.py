@@ -17,6 +17,8 @@ __all__ = [  # noqa: F405
     "equilibrium",
     "load_results",
     "paper",
+    "prove",
+    "prove_function",
     "run_study",
     "simulate",
     "tournament",

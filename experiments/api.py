@@ -95,6 +95,34 @@ def assert_truthful(auction: Any, draw: Any = None, **settings: Any) -> None:
         raise AssertionError(message)
 
 
+@_takes_settings_of("prove")
+def prove(*files: MarketLike, **settings: Any) -> Result:
+    """A proof that no lie pays, or a lie that does, or the reason that neither was found.
+
+    Each of `files` is a path, a Case or a DataFrame of links. Without any, the proof is for every
+    market of up to `relays` and `destinations`.
+    """
+    return _run_on(files, "prove", settings)
+
+
+def prove_function(
+    auction: Callable[..., Any] | str,
+    instance: Any,
+    *,
+    bidders: int,
+    bid_range: tuple[float, float],
+    **settings: Any,
+) -> Result:
+    """The same for an auction that is written as a function, on one instance and for all bids.
+
+    With a bid for each task, give `tasks`. `max_paths` and `max_steps` are as for `prove`.
+    """
+    from experiments.kinds.prove import functions
+
+    proof = functions.FunctionProof(bidders=bidders, bid_range=bid_range, **settings)
+    return functions.prove_function(auction, instance, proof)
+
+
 @_takes_settings_of("simulate")
 def simulate(*files: MarketLike, **settings: Any) -> Result:
     """Repeated rounds of the Mesa model, with `strategy` such as `["learning@5", (Mine, 2)]`.

@@ -30,7 +30,7 @@ PROMISED = {
     "agents": "Feedback Observation RelayModel Strategy check_strategy draw_case get_strategy",
     "experiments": (
         "Result assert_truthful audit audit_function clear compare deviate equilibrium "
-        "load_results paper run_study simulate tournament"
+        "load_results paper prove prove_function run_study simulate tournament"
     ),
 }
 SOURCES = {
@@ -85,6 +85,8 @@ def test_folders_of_one_layer_import_each_other_only_as_listed():
         ("experiments.__main__", "experiments.cli"),
         ("experiments.cli", "experiments.dashboard"),
         ("experiments.kinds.audit_function", "experiments.kinds.audit"),
+        ("experiments.kinds.prove", "experiments.kinds.audit"),
+        ("experiments.kinds.prove", "experiments.kinds.audit_function"),
         ("experiments.kinds.paper", "experiments.kinds.compare"),
     }
 

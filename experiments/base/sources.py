@@ -174,7 +174,7 @@ class AuctionExperiment(CellExperiment):
                     labels=auction_labels(source.name, source.scenario, mechanism.label),
                     case=case,
                     # A fresh copy, so that state in a plug-in cannot tie one cell to the next.
-                    mechanism=mechanism if mechanism.built_in else _copied(mechanism),
+                    mechanism=mechanism if mechanism.built_in else copied(mechanism),
                     index=index,
                     seed=(self.seed, index),
                 )
@@ -187,7 +187,7 @@ class AuctionExperiment(CellExperiment):
             for mechanism in source.mechanisms:
                 if not mechanism.built_in:
                     case = source.case or self.draw(source.scenario, (self.seed, 0))
-                    auction = _copied(mechanism).value.what_if(case.market, case.bids)
+                    auction = copied(mechanism).value.what_if(case.market, case.bids)
                     check_repeatable(auction, mechanism.label)
 
     def check_service(self) -> None:
@@ -311,13 +311,13 @@ def _applies(mechanism: Plugin, scenario: str) -> bool:
     case = CaseSettings(relays=3, destinations=1).draw(scenario, 0)
     with suppress(*PLUGIN_FAULTS):  # any other fault is reported by the run itself
         try:
-            _ = _copied(mechanism).value.what_if(case.market, case.bids).allocation
+            _ = copied(mechanism).value.what_if(case.market, case.bids).allocation
         except NotDefined:
             return False
     return True
 
 
-def _copied(plugin: Plugin) -> Plugin:
+def copied(plugin: Plugin) -> Plugin:
     try:
         return replace(plugin, value=deepcopy(plugin.value))
     except PLUGIN_FAULTS as error:

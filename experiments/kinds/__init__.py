@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 COMMANDS = [
     "audit",
     "audit-function",
+    "prove",
     "deviate",
     "simulate",
     "tournament",

@@ -1,5 +1,7 @@
 """The built-in auctions: five mechanisms, twelve scenario and mechanism pairs."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import ClassVar
 
 from mechanisms.auctions.clearing import Clearing
@@ -9,6 +11,11 @@ from mechanisms.interface.myerson import Myerson
 from mechanisms.markets.market import Market, Outcome
 from mechanisms.support.arrays import Floats
 from mechanisms.support.plugins import Kind
+
+#: A proof sets this while it runs code on symbols, which the compiled auction could not take.
+plain_clearing: ContextVar[Callable[[Rules, Market, Floats], Outcome] | None] = ContextVar(
+    "plain_clearing", default=None
+)
 
 
 class BuiltIn(Mechanism):
@@ -22,6 +29,9 @@ class BuiltIn(Mechanism):
         return tuple(self.rules)
 
     def clear(self, market: Market, bids: Floats) -> Outcome:
+        if (clear_plainly := plain_clearing.get()) is not None:
+            check_defined(self.name, self.scenarios, market.scenario)
+            return clear_plainly(self.rules[market.scenario], market, bids)
         return self._clearing(market, bids).outcome
 
     def what_if(self, market: Market, bids: Floats) -> WhatIf:

@@ -1,5 +1,6 @@
 """Array types, and the check that every array of a market passes."""
 
+from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
@@ -42,6 +43,11 @@ def read_only(array: Floats) -> Floats:
     """Lock an array that nobody else holds."""
     array.setflags(write=False)
     return array
+
+
+def decimal(number: float) -> Fraction:
+    """The number as the decimal that a market file would show, so that 0.1 is exactly 1/10."""
+    return Fraction(repr(float(number)))
 
 
 def unchecked(kind: type[Holder], **fields: Any) -> Holder:

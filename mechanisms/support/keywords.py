@@ -40,6 +40,8 @@ class Keyword:
 
 def keywords_of(schema: type[Schema]) -> Iterator[Keyword]:
     for name, field in schema.model_fields.items():
+        if name in schema.not_offered:
+            continue
         default = None
         if not field.is_required():
             default = field.get_default(call_default_factory=True, validated_data={})

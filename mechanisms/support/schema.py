@@ -1,7 +1,7 @@
 """The base of every validated file and settings object, with errors a user can act on."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -14,6 +14,9 @@ class Schema(BaseModel):
     model_config = ConfigDict(
         frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
     )
+
+    #: Inherited fields that are no option of its command, and no keyword of its function.
+    not_offered: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **values: Any) -> None:
         try:

@@ -41,3 +41,10 @@ TIE_WIDTH = 1e-7
 TIE_WIDTH_AT_ZERO = 1e-5
 #: Of a bid: no search splits an interval narrower than this.
 FINEST_INTERVAL = 1e-9
+
+# Proofs.
+
+#: Of the money or the amounts in play: the real code must agree this closely with a path's formula.
+REPLAY_ERROR = 1e-6
+#: Of a bid: how near to the border of a path it is replayed.
+BESIDE_A_BORDER = 1e-12

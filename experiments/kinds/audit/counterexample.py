@@ -11,11 +11,11 @@ from experiments.incentives.flaws import diagnose
 from experiments.kinds.audit.audited import Lie
 from experiments.kinds.audit.shrink import shrink
 from mechanisms.auctions.clearing import Clearing
-from mechanisms.auctions.rational import MOST_LINKS, RationalAuction, decimal
+from mechanisms.auctions.rational import MOST_LINKS, RationalAuction
 from mechanisms.interface.mechanism import WhatIf
 from mechanisms.markets.case import Case
 from mechanisms.markets.market import Outcome
-from mechanisms.support.auction import Auction
+from mechanisms.support.arrays import decimal
 from mechanisms.support.plugins import Plugin
 from mechanisms.support.tolerances import TOTAL_ERROR
 
@@ -47,37 +47,39 @@ class Counterexample:
 
 def counterexample(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
     """The case has the liar's valuation, and the rivals' bids."""
-    if lie.bid is None:
-        return _of_a_loss(lie, mechanism, case)
-    if lie.draws:
-        return _on_average(lie, mechanism, case, lie.bid)
-    return _of_a_lie(lie, mechanism, case)
-
-
-def _of_a_loss(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
-    auction: Auction
     if not lie.draws:
-        case, relay = shrink(mechanism.value, case, lie.bidder, None)
-        auction = cleared = mechanism.value.what_if(case.market, case.valuations)
-        fate, points = f"it {_fate(case, relay, cleared.outcome)}", POINTS
-    else:
-        case, relay, auction = (
-            _with_rivals_truthful(case, lie.bidder, None),
-            lie.bidder,
-            lie.auction(),
-        )
-        fate = f"it earns {-lie.gain:.4g} on average, over {lie.draws:,} fresh draws"
-        points = AVERAGED_POINTS
+        case, relay = shrink(mechanism.value, case, lie.bidder, lie.bid)
+        return explained(lie.labels, mechanism, case, relay)
+    if lie.bid is not None:
+        return _on_average(lie, mechanism, case, lie.bid)
+    case = _with_rivals_truthful(case, lie.bidder, None)
+    fate = f"earns {-lie.gain:.4g} on average, over {lie.draws:,} fresh draws"
+    curve = curve_through(lie.auction(), lie.bidder, lie.valuation, lie.valuation, AVERAGED_POINTS)
+    return _of_a_loss(lie.labels, mechanism, case, lie.bidder, fate, curve)
+
+
+def explained(labels: dict[str, str], mechanism: Plugin, case: Case, relay: int) -> Counterexample:
+    """Of a deterministic mechanism. If the relay's bid is its valuation, the flaw is a loss."""
     valuation = case.valuations[relay]
-    curve = curve_through(auction, relay, valuation, valuation, points)
+    if case.bids[relay] != valuation:
+        return _of_a_lie(labels, mechanism, case, relay)
+    auction = mechanism.value.what_if(case.market, case.valuations)
+    curve = curve_through(auction, relay, valuation, valuation, POINTS)
+    return _of_a_loss(labels, mechanism, case, relay, _fate(case, relay, auction.outcome), curve)
+
+
+def _of_a_loss(
+    labels: dict[str, str], mechanism: Plugin, case: Case, relay: int, fate: str, curve: Curve
+) -> Counterexample:
+    valuation = case.valuations[relay]
     return Counterexample(
-        labels=lie.labels,
+        labels=labels,
         case=case,
         relay=relay,
         gain=float(-curve.truth.utility),
         exact_gain=None,
         explanation=f"Relay {case.relay_name(relay)} values a watt at {valuation:.10g}. Bidding "
-        f"that, {fate}. It would be better off staying away, which earns 0.",
+        f"that, it {fate}. It would be better off staying away, which earns 0.",
         curve=curve,
         flaw="loss",
         mechanism=mechanism,
@@ -92,8 +94,7 @@ def _with_rivals_truthful(case: Case, relay: int, bid: float | None) -> Case:
     return Case.of(case.market, valuations, bids=bids, **names)
 
 
-def _of_a_lie(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
-    case, relay = shrink(mechanism.value, case, lie.bidder, lie.bid)
+def _of_a_lie(labels: dict[str, str], mechanism: Plugin, case: Case, relay: int) -> Counterexample:
     market, bid, valuation = case.market, case.bids[relay], case.valuations[relay]
     auction = mechanism.value.what_if(market, case.valuations)
     honest, lying = auction.outcome, auction.at(case.bids).outcome
@@ -108,7 +109,7 @@ def _of_a_lie(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
         explanation += f" Listing every matching in exact fractions gives {exact_gain}."
     flaw = diagnose(auction, relay, valuation, bid)
     return Counterexample(
-        labels=lie.labels,
+        labels=labels,
         case=case,
         relay=relay,
         gain=float(after - before),

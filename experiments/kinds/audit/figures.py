@@ -15,6 +15,10 @@ _OF_EDGES = Axis("edge_share", "share of edge markets with a lie or a loss", is_
 
 def figures(result: Result) -> Figures:
     yield from shares(result, "cell")
+    yield from curves(result)
+
+
+def curves(result: Result) -> Figures:
     for name, example in named(result.counterexamples).items():
         auction, liar = ", ".join(example.labels.values()), example.case.relay_name(example.relay)
         yield name, curve_figure(example.curve, f"{auction}: relay {liar}")

@@ -119,18 +119,24 @@ def counterexample(lie: Lie) -> Counterexample:
     one, witness = witness_of(lie)
     if not lie.draws:
         witness = rounded(one, witness)
-    auctions = [on_fresh_draws(partial(one.at, bids), lie.draws) for bids in witness.profiles]
+    return explained(one, witness, lie.draws, is_repaired)
+
+
+def explained(
+    one: "AuditedFunction", witness: Witness, draws: int = 0, is_repaired: bool = False
+) -> Counterexample:
+    auctions = [on_fresh_draws(partial(one.at, bids), draws) for bids in witness.profiles]
     outcomes = [auction.baseline for auction in auctions]
     own = [outcome.take(witness.bidder) for outcome in outcomes]
     honest, *lying = (utility_of(payoff, witness.valuation) for payoff in own)
     gain = sum(lying) - honest
-    flaw = _diagnosis(one, witness, lie.draws)
-    sentences = [_story(witness, own, gain, lie.draws), flaw.sentence]
+    flaw = _diagnosis(one, witness, draws)
+    sentences = [_story(witness, own, gain, draws), flaw.sentence]
     if gain < _TINY * max(abs(payoff.payment) for payoff in own) and not one.audit.tolerance:
         sentences.append("If it uses a numerical search or 32-bit floats, give its `tolerance`.")
-    draws = fresh_draws(lie.draws) if lie.draws else range(1)
+    replayed = fresh_draws(draws) if draws else range(1)
     return Counterexample(
-        labels=lie.labels,
+        labels=one.labels,
         flaw=flaw.kind,
         instance=one.market.new_instance(),
         bids=witness.bids,
@@ -138,10 +144,10 @@ def counterexample(lie: Lie) -> Counterexample:
         lie=witness.lie if np.ndim(witness.lie) or witness.lie is None else float(witness.lie),
         gain=gain,
         explanation=" ".join(sentences),
-        replay=replay(one, witness.profiles, draws, _to_print(one, witness)),
-        truthful_payment=_truthful_payment(one, witness) if is_repaired and not lie.draws else None,
+        replay=replay(one, witness.profiles, replayed, _to_print(one, witness)),
+        truthful_payment=_truthful_payment(one, witness) if is_repaired and not draws else None,
         outcomes=outcomes,
-        curve=_curve(one, witness, lie.draws),
+        curve=_curve(one, witness, draws),
     )
 
 

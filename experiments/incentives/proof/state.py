@@ -1,0 +1,55 @@
+"""Noticing that an auction remembers its calls. A proof takes each call to be like the first."""
+
+import io
+import pickle
+from contextlib import suppress
+from types import FunctionType, ModuleType
+from typing import Any
+
+from experiments.incentives.proof.watching import Watch
+from mechanisms.support.errors import PLUGIN_FAULTS
+
+
+class _Photographer(pickle.Pickler):
+    """It writes what objects hold. The bytes are only compared, and never loaded."""
+
+    def __init__(self, file: io.BytesIO, modules: set[str]) -> None:
+        super().__init__(file)
+        self._modules, self._seen = modules, set[int]()
+
+    def persistent_id(self, value: Any) -> Any:
+        if type(value) is str:  # pickle would tell equal strings apart by their identity
+            return value.encode(errors="replace")
+        if not issubclass(type(value), FunctionType | type | ModuleType):
+            return None
+        if id(value) in self._seen or getattr(value, "__module__", None) not in self._modules:
+            return id(value)
+        self._seen.add(id(value))
+        held: list[Any] = [_data_in(vars(value))]
+        if type(value) is FunctionType:
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            held += [value.__defaults__, value.__kwdefaults__, cells]
+        return held
+
+
+def _data_in(names: Any) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in names.items()
+        if not name.startswith(("__", "_abc_"))
+        and (type(value) is FunctionType or not hasattr(type(value), "__get__"))
+    }
+
+
+def state_of(auction: object, watch: Watch) -> dict[str, bytes | None]:
+    """The auction, and each global that the watched code names, as bytes. None if it has none."""
+    values = {"the auction itself": auction}
+    for code, module in watch.modules.items():
+        values |= {f"`{n}` in {code.co_name}": module[n] for n in code.co_names if n in module}
+    modules = {str(module.get("__name__")) for module in watch.modules.values()}
+    state: dict[str, bytes | None] = dict.fromkeys(values)
+    for name, value in values.items():
+        with suppress(*PLUGIN_FAULTS):
+            _Photographer(file := io.BytesIO(), modules).dump(value)
+            state[name] = file.getvalue()
+    return state

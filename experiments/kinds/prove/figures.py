@@ -1,0 +1,5 @@
+"""`prove` draws each counterexample's utility curve, as `audit` does."""
+
+from experiments.kinds.audit.figures import curves as figures
+
+__all__ = ["figures"]
