@@ -40,6 +40,8 @@ class Experiment(Schema):
     gate: ClassVar[Gate | None] = None
     #: The settings that may be raised for a results folder, since they only add units.
     raisable: ClassVar[tuple[str, ...]] = ("markets",)
+    #: Those whose versions its manifest records.
+    packages: ClassVar[tuple[str, ...]] = ("relaybid", "numpy", "scipy", "pandas", "mesa")
 
     seed: int = Field(0, ge=0, description="Cell n depends only on this seed and on n.")
 

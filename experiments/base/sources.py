@@ -40,6 +40,8 @@ from mechanisms.support.errors import (
 )
 from mechanisms.support.plugins import Plugin
 
+Files = Annotated[tuple[Any, ...], several(lambda source: source)]
+
 FILE_SETTINGS = (*Terms.model_fields, *RADIO_SETTINGS)
 WHY_IDLE = "Check the units, the path loss and the limits, and that the mechanism picks winners"
 _CELLS_TRIED = 100  # before it is said that nobody is served
@@ -104,6 +106,12 @@ def have_menus(mechanisms: Iterable[Plugin]) -> bool:
     return all(m.built_in and isinstance(m.value, BuiltIn) for m in mechanisms)
 
 
+def files_setting(without_any: str) -> Any:
+    return Field(
+        (), description=f"JSON markets or CSV tables of links. Without any, {without_any}."
+    )
+
+
 def scenario_setting(default: str) -> Any:
     return Field((), description=f"{', '.join(SCENARIOS)}. Default: {default}.")
 
@@ -122,9 +130,7 @@ class AuctionExperiment(CellExperiment):
     #: Settings of drawn cells that this experiment also uses with market files.
     shared_with_files: ClassVar[tuple[str, ...]] = FILE_SETTINGS
 
-    files: Annotated[tuple[Any, ...], several(lambda source: source)] = Field(
-        (), description="JSON markets or CSV tables of links. Without any, cells are drawn."
-    )
+    files: Files = files_setting("cells are drawn")
     scenario: Scenarios = scenario_setting("all")
     mechanism: Mechanisms = mechanism_setting("all built-ins")
     markets: Markets = Field(100, description="How many cells to draw.")

@@ -25,7 +25,8 @@ def options(
             metavar = "[MARKET]..." if keyword.repeats else positional.upper()
             declared = typer.Argument(metavar=metavar, help=keyword.description, show_default=False)
         else:
-            declared = _option(keyword, other_flags.get(keyword.name))
+            draws_cells = "markets" not in schema.not_offered
+            declared = _option(keyword, other_flags.get(keyword.name), draws_cells)
         parsed_as: Any = keyword.value_type if keyword.value_type in (int, float, bool) else str
         if keyword.repeats:
             parsed_as = list[parsed_as]
@@ -44,19 +45,22 @@ def flag(name: str, spelling: str, description: str) -> Parameter:
     return Parameter(name, Parameter.KEYWORD_ONLY, default=False, annotation=annotation)
 
 
-def _option(keyword: Keyword, other_flag: str | None) -> Any:
+def _option(keyword: Keyword, other_flag: str | None, draws_cells: bool) -> Any:
     flags = ["--" + keyword.name.replace("_", "-")]
     if other_flag:
         flags.append(other_flag)
     description = keyword.description
     if keyword.repeats:
         description += " Repeat for several."
+    panel, default = _help_panel(keyword.name), _shown_default(keyword.default)
+    if is_cell_detail(keyword.name) and not draws_cells:
+        panel, default = "For market files", False
     return typer.Option(
         *flags,
         help=description,
         metavar="LOW HIGH" if keyword.is_pair else _METAVARS.get(keyword.value_type, "NAME"),
-        show_default=_shown_default(keyword.default),
-        rich_help_panel=_help_panel(keyword.name),
+        show_default=default,
+        rich_help_panel=panel,
     )
 
 

@@ -19,7 +19,6 @@ from mechanisms.support.plugin_inputs import UNHASHABLE, inputs_read, present_ha
 from mechanisms.support.plugins import Plugin
 
 FORMAT = 1
-_PACKAGES = ("relaybid", "numpy", "scipy", "pandas", "mesa")
 
 
 def describe(study: Study) -> Row:
@@ -39,7 +38,7 @@ def describe(study: Study) -> Row:
             for source in experiment.sources
             if source.case
         },
-        "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
+        "versions": {"python": platform.python_version()} | {p: version(p) for p in first.packages},
         "command": _command_line(study),
         "study": study.text,
         "complete": False,

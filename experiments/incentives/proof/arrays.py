@@ -135,7 +135,10 @@ class Array(HidesItsType, NDArrayOperatorsMixin):
 
 
 def _viewed(entries: Any) -> Any:
-    return Array(entries) if type(entries) is np.ndarray else entries
+    """NumPy hands out a new object for each look at an entry."""
+    if type(entries) is np.ndarray:
+        return Array(entries)
+    return +entries if is_symbol(entries) or type(entries) is np.float64 else entries
 
 
 def is_traced(value: object) -> bool:

@@ -103,9 +103,8 @@ class Solver:
         multiples = (self._multiple(each, factor) for each in every for factor in factors)
         products = sorted({term for each in multiples for term in each.polynomial.terms})
         bounds = [bound for term in products for bound in self._bounds_of_product(term)]
-        unknowns = {*products, *(term for bound in bounds for term in bound.polynomial.terms)} - {
-            ()
-        }
+        unknowns = {*products, *(term for bound in bounds for term in bound.polynomial.terms)}
+        unknowns.discard(())
         formulas = [all_of(conditions), *map(self._linearly, bounds)]
         formulas += [joined("or", map(all_of, choice)) for choice in choices]
         return not self._is_possible(self._linear(), map(unknown_for, sorted(unknowns)), formulas)

@@ -1,5 +1,6 @@
 """What a user's code finds in place of NumPy, `math`, `float` and SciPy's assignment solver."""
 
+import builtins
 import math
 from collections.abc import Callable
 from functools import partial
@@ -120,11 +121,10 @@ def _assignment(cost_matrix: Any, maximize: bool = False) -> tuple[np.ndarray, n
 
 
 #: By the names under which they hide Python's own.
-BUILT_INS = {"float": _Float, **{f.__name__: _blind_to_symbols(f) for f in (type, id)}}
+BUILT_INS: dict[str, Any] = {"float": _Float}
+BUILT_INS |= {f.__name__: _blind_to_symbols(f) for f in (type, id, hasattr, getattr)}
 _BY_IDENTITY = {
-    id(float): _Float,
-    id(type): BUILT_INS["type"],
-    id(id): BUILT_INS["id"],
+    **{id(getattr(builtins, name)): stand_in for name, stand_in in BUILT_INS.items()},
     id(linear_sum_assignment): _assignment,
     id(math.isfinite): _unless_plain(math.isfinite, lambda _: True),
     id(math.isinf): _unless_plain(math.isinf, lambda _: False),

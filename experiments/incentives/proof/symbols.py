@@ -65,7 +65,7 @@ class Symbol(HidesItsType):
         return cls(Quotient(Polynomial.variable(name)))
 
     def item(self) -> "Symbol":
-        return Symbol(exact(self), is_numpy=False)
+        return Symbol(exact(self), is_numpy=False) if self._is_numpy else self
 
     def __neg__(self) -> "Symbol":
         return Symbol(exact(self).negated(), self._is_numpy)
@@ -76,11 +76,12 @@ class Symbol(HidesItsType):
     def __bool__(self) -> bool:
         return bool(self != 0)
 
-    def __pos__(self) -> Self:
-        return self
+    def __pos__(self) -> "Symbol":
+        """A float64 gives a new object and a float does not, and `is` can tell."""
+        return Symbol(exact(self)) if self._is_numpy else self
 
-    def __deepcopy__(self, _: object) -> Self:
-        return self
+    def __deepcopy__(self, _: object) -> "Symbol":
+        return +self
 
     __copy__ = copy = __pos__
 

@@ -14,8 +14,10 @@ from experiments.base.settings import Scenarios
 from experiments.base.sources import (
     FILE_SETTINGS,
     AuctionExperiment,
+    Files,
     MarketSource,
     copied,
+    files_setting,
     scenario_setting,
 )
 from experiments.incentives.proof.prover import Finding, settle
@@ -54,6 +56,7 @@ class Proof(Limits, AuctionExperiment):
     record = ProofRecord
     default_scenarios = FIXED_POWER_SCENARIOS
     raisable = ()
+    packages = (*AuctionExperiment.packages, "z3-solver")
     gate = Gate("Exit 1 unless every verdict is `proved`.", _is_unproved)
     not_offered = (
         "seed",
@@ -61,6 +64,7 @@ class Proof(Limits, AuctionExperiment):
         *(n for n in CaseSettings.model_fields if n not in (*FILE_SETTINGS, *_SIZE)),
     )
 
+    files: Files = files_setting("every market up to a size")
     scenario: Scenarios = scenario_setting("constant-power and constant-rate")
     relays: int = Field(3, ge=1, le=10_000, description="Without a file: the most relays.")
     destinations: int = Field(

@@ -64,9 +64,8 @@ class ProvableFunction(Provable):
 
 def prove_function(function: Any, instance: Any, proof: FunctionProof) -> Result:
     markets = [(np.full(proof.shape, sum(proof.bid_range) / 2), instance)]
-    audited = FunctionAudit(auction=function, draw=markets, bid_range=proof.bid_range).function_in(
-        0
-    )
+    audit = FunctionAudit(auction=function, draw=markets, bid_range=proof.bid_range)
+    audited = audit.function_in(0)
     auction, words = ProvableFunction(audited), audited.terms.words
     finding = _finding(auction, audited, proof)
     line = new_line(audited.labels, finding.verdict, finding.paths, finding.reason)

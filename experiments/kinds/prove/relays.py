@@ -80,9 +80,8 @@ class ProvableMechanism(Provable):
         served = Outcome(destination.astype(np.intp), outcome.payment, outcome.power_w)
         if outcome.power_w is not None:
             served = Outcome(served.destination, served.payment, Array(entries_of(outcome.power_w)))  # type: ignore[arg-type]
-        energy_w = self.markets.symbolic(symbol).energy_w(
-            served
-        )  # the code may have changed its own
+        untouched = self.markets.symbolic(symbol)  # the code may have changed its own
+        energy_w = untouched.energy_w(served)
         return energy_w, np.zeros(market.relays) if self.has_myersons else outcome.payment
 
     def _clear_built_in(self, rules: Rules, market: Market, bids: Any) -> Outcome:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from experiments.base.records import Row
 from experiments.base.result import Result
+from experiments.kinds.prove.sentences import ALL_BIDS, PLAIN_DEFINITION
 from experiments.output.formats import text
 from experiments.output.sections import Section, heading, key_columns, keys_of, section
 
@@ -20,6 +21,9 @@ def sections(result: Result) -> Iterator[Section]:
         f"{heading(result, row, keys_of(result, table))}: {' '.join(_sentences(row))}"
         for row in table.to_dict("records")
     ]
+    for shared in (ALL_BIDS, PLAIN_DEFINITION):  # each is said once, at the end
+        if any(shared in note for note in notes):
+            notes = [*(note.replace(shared, "") for note in notes), shared.strip()]
     yield Section("What was shown", notes=notes)
 
 
