@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import Measure, detection, functions, growth, memory, release, speed
+from benchmarks import Measure, detection, functions, growth, memory, proofs, release, speed
 from mechanisms.support.errors import InputError, choose
 
 BENCHMARKS = {
@@ -20,6 +20,7 @@ BENCHMARKS = {
     "edges": detection.edge_time,
     "wrapped": detection.wrapped_built_ins,
     "functions": functions.examples,
+    "proofs": proofs.proofs,
     "memory": memory.growth,
     "largest": memory.largest_market,
 }

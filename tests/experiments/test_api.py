@@ -98,7 +98,8 @@ def test_a_notebook_completes_a_keyword(typed):
 @pytest.mark.renders
 @pytest.mark.slow
 def test_figures_are_those_of_the_folder_and_every_file_is_declared(command, tmp_path):
-    settings = AS_FUNCTION | {"markets": 2} if command == "audit-function" else SMALL
+    own = {"audit-function": AS_FUNCTION | {"markets": 2}, "prove": {"mechanism": "pay-as-bid"}}
+    settings = own.get(command, SMALL)
     result = function_of(command)(**settings, **QUICK.get(command, {}), out=tmp_path)
     with mpl.rc_context({"font.size": 17, "axes.spines.top": True}):
         before = mpl.rcParams.copy()

@@ -4,6 +4,7 @@ It is no subclass of `ndarray`, so compiled code cannot read it unnoticed. Only 
 and in `numpy_functions` is done on symbols. All else is done by NumPy on plain floats, or escapes.
 """
 
+import operator
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -132,6 +133,20 @@ class Array(HidesItsType, NDArrayOperatorsMixin):
 
     def tolist(self) -> Any:
         return [row.tolist() if type(row) is Array else row.item() for row in self]
+
+
+def _in_place(operation: Callable[[Any, Any], Any]) -> Callable[[Array, Any], Array]:
+    """NumPy's own would refuse a single symbol on the right."""
+
+    def method(array: Array, other: Any) -> Array:
+        array[...] = operation(array, other)
+        return array
+
+    return method
+
+
+for _operation in (operator.add, operator.sub, operator.mul, operator.truediv):
+    setattr(Array, f"__i{_operation.__name__}__", _in_place(_operation))
 
 
 def _viewed(entries: Any) -> Any:

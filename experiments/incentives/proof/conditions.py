@@ -3,11 +3,15 @@
 A *tie* is a profile of bids at which a comparison comes out equal, though at other bids on the same
 market it does not. Ties are left out. An equality that holds at all bids, as between two links of
 the same energy, is no tie. So here the sign 0 means "zero whatever the bids".
+
+A bid is a variable only strictly inside its range. At an end of the range, the code acts as it does
+just inside, unless it tests for that end. If it does, it is also run with the bid fixed there.
 """
 
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 from experiments.incentives.proof.polynomials import Point, Polynomial
@@ -15,6 +19,8 @@ from experiments.incentives.proof.polynomials import Point, Polynomial
 Signs = frozenset[int]
 POSITIVE, ZERO, NEGATIVE = frozenset({1}), frozenset({0}), frozenset({-1})
 ANY_SIGN = POSITIVE | ZERO | NEGATIVE
+#: The bids that are fixed at an end of their range, each with that end.
+Ends = frozenset[tuple[str, Polynomial]]
 
 
 class Condition(NamedTuple):
@@ -33,6 +39,14 @@ class Condition(NamedTuple):
 
     def opposite(self) -> "Condition":
         return Condition(self.polynomial, ANY_SIGN - self.signs)
+
+
+def with_ends(point: Point, ends: Ends) -> dict[str, Fraction]:
+    return dict(point) | {name: end.at(point) for name, end in ends}
+
+
+def value_of(name: str, ends: Ends) -> Polynomial:
+    return dict(ends).get(name, Polynomial.variable(name))
 
 
 def lie_of(bid: str) -> str:
@@ -79,6 +93,11 @@ class Domain:
         for n, name in enumerate(self.all_bids):
             point.setdefault(name, low + (high - low) * Fraction(n + 1, len(self.all_bids) + 1))
         return point
+
+    def ends_at_zero(self, polynomial: Polynomial) -> Ends:
+        """Each bid and end of its range, at which the polynomial is 0 whatever the other bids."""
+        bids, ends = polynomial.variables & self.bids_and_lies, (self.lowest_bid, self.highest_bid)
+        return frozenset(pair for pair in product(bids, ends) if polynomial.is_zero_at(*pair))
 
     def possible_signs(self, polynomial: Polynomial) -> Signs:
         """What the signs of its terms allow. No solver is asked."""

@@ -5,12 +5,12 @@ that leads to B, with p_B − v·x_B > p_A − v·x_A? The paths that give the b
 asked about together.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
-from experiments.incentives.proof.conditions import Condition, Domain, lie_of
+from experiments.incentives.proof.conditions import Condition, Domain, Ends, lie_of, value_of
 from experiments.incentives.proof.polynomials import Polynomial, Quotient
 from experiments.incentives.proof.solver import Alternatives
 from experiments.incentives.proof.subject import Award, Path
@@ -27,6 +27,7 @@ class Question(NamedTuple):
     is_loss: bool
     #: The paths of the truth, and for a lie then those of the lie.
     choices: list[Alternatives]
+    ends: Ends
     gain: Quotient
     #: The bidder's amounts, with the truth and with the lie.
     amounts: list[Quotient]
@@ -43,9 +44,16 @@ class Question(NamedTuple):
         ]
 
 
+class _Group(NamedTuple):
+    """What the paths of a group have in common."""
+
+    award: Award
+    ends: Ends
+
+
 def questions(domain: Domain, paths: list[Path], has_myersons: bool) -> Iterator[Question]:
     """Those that algebra alone does not answer with no. The lies come first."""
-    asked = [(bidder, _by_award(paths, bidder)) for bidder in range(len(domain.bids))]
+    asked = [(bidder, _grouped(paths, bidder)) for bidder in range(len(domain.bids))]
     every = [_lies(domain, bidder, groups, has_myersons) for bidder, groups in asked]
     if not has_myersons:
         every += [_losses(domain, bidder, groups) for bidder, groups in asked]
@@ -53,49 +61,54 @@ def questions(domain: Domain, paths: list[Path], has_myersons: bool) -> Iterator
         yield from (one for one in some if 1 in domain.possible_signs(one.gain.numerator))
 
 
-def _by_award(paths: list[Path], bidder: int) -> dict[Award, list[Path]]:
-    groups: dict[Award, dict[frozenset[Condition], Path]] = {}
+def _grouped(paths: list[Path], bidder: int) -> dict[_Group, Alternatives]:
+    groups: dict[_Group, dict[frozenset[Condition], list[Condition]]] = {}
     for path in paths:
-        groups.setdefault(path.awards[bidder], {})[frozenset(path.conditions)] = path
-    return {award: list(group.values()) for award, group in groups.items()}
+        group = groups.setdefault(_Group(path.awards[bidder], path.ends), {})
+        group[frozenset(path.conditions)] = path.conditions
+    return {group: list(members.values()) for group, members in groups.items()}
 
 
 def _lies(
-    domain: Domain, bidder: int, groups: dict[Award, list[Path]], has_myersons: bool
+    domain: Domain, bidder: int, groups: dict[_Group, Alternatives], has_myersons: bool
 ) -> Iterator[Question]:
     names = {bid: lie_of(bid) for bid in domain.bids[bidder]}
-    lying = {
-        Award(tuple(x.renamed(names) for x in award.amounts), award.payment.renamed(names)): paths
-        for award, paths in groups.items()
-    }
-    renamed = {
-        polynomial: polynomial.renamed(names)
-        for paths in groups.values()
-        for path in paths
-        for polynomial, _ in path.conditions
-    }
+    lying = dict(_renamed(group, members, names) for group, members in groups.items())
+    own = {*names, *names.values()}
     for (honest, honest_paths), (lie, lie_paths) in product(groups.items(), lying.items()):
-        gain = _utility(domain, bidder, lie).minus(_utility(domain, bidder, honest))
+        if any(name not in own for name, _ in honest.ends ^ lie.ends):
+            continue  # the rivals' bids differ
+        ends = honest.ends | lie.ends
         if has_myersons:  # a higher bid must not get more: (lie − v)·(x_lie − x) ≤ 0
             ((bid, told),) = names.items()
-            rise = lie.amounts[0].minus(honest.amounts[0])
-            gain = _variable(told).minus(_variable(bid)).times(rise)
-        choices: list[Alternatives] = [
-            [path.conditions for path in honest_paths],
-            [[Condition(renamed[p], signs) for p, signs in path.conditions] for path in lie_paths],
-        ]
-        yield Question(bidder, False, choices, gain, [*honest.amounts, *lie.amounts])
+            rise = lie.award.amounts[0].minus(honest.award.amounts[0])
+            gain = Quotient(value_of(told, ends) - value_of(bid, ends)).times(rise)
+        else:
+            gain = _utility(names, ends, lie.award).minus(_utility(names, ends, honest.award))
+        amounts = [*honest.award.amounts, *lie.award.amounts]
+        yield Question(bidder, False, [honest_paths, lie_paths], ends, gain, amounts)
 
 
-def _losses(domain: Domain, bidder: int, groups: dict[Award, list[Path]]) -> Iterator[Question]:
-    for award, paths in groups.items():
-        loss = _utility(domain, bidder, award).negated()
-        yield Question(bidder, True, [[path.conditions for path in paths]], loss, [*award.amounts])
+def _renamed(
+    group: _Group, members: Alternatives, names: dict[str, str]
+) -> tuple[_Group, Alternatives]:
+    amounts, payment = group.award
+    award = Award(tuple(amount.renamed(names) for amount in amounts), payment.renamed(names))
+    ends = frozenset((names.get(name, name), end) for name, end in group.ends)
+    renamed = {p: p.renamed(names) for p in {p for member in members for p, _ in member}}
+    conditions = [[Condition(renamed[p], signs) for p, signs in member] for member in members]
+    return _Group(award, ends), conditions
 
 
-def _utility(domain: Domain, bidder: int, award: Award) -> Quotient:
-    pairs = zip(domain.bids[bidder], award.amounts, strict=True)
-    return award.payment.minus(_total(_variable(bid).times(amount) for bid, amount in pairs))
+def _losses(domain: Domain, bidder: int, groups: dict[_Group, Alternatives]) -> Iterator[Question]:
+    for (award, ends), members in groups.items():
+        loss = _utility(domain.bids[bidder], ends, award).negated()
+        yield Question(bidder, True, [members], ends, loss, [*award.amounts])
+
+
+def _utility(bids: Iterable[str], ends: Ends, award: Award) -> Quotient:
+    valuations = (Quotient(value_of(bid, ends)) for bid in bids)
+    return award.payment.minus(_total(map(Quotient.times, valuations, award.amounts)))
 
 
 def _variable(name: str) -> Quotient:

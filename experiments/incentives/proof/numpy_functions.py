@@ -205,7 +205,9 @@ def _arg_extreme(sign: int, skips_nan: bool, values: Any, axis: int | None = Non
         (finite,) = np.nonzero(list(map(is_finite, row)))
         marks = np.array([1.0 if is_finite(entry) else sign * entry for entry in row])
         if len(finite):
-            marks[finite[place_of_least([sign * entry for entry in row[finite]])]] = 0
+            numbers = [sign * entry for entry in row[finite]]
+            least = numbers[place_of_least(numbers)]
+            marks[finite[[number <= least for number in numbers].index(True)]] = 0
         return np.nanargmin(marks) if skips_nan else np.argmin(marks)
 
     return _along(place, values, axis)

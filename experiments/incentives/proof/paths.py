@@ -11,7 +11,7 @@ from pathlib import PurePath
 from types import FrameType
 from typing import NamedTuple, NoReturn
 
-from experiments.incentives.proof.conditions import Condition, Signs
+from experiments.incentives.proof.conditions import Condition, Ends, Signs
 from experiments.incentives.proof.polynomials import Polynomial
 from experiments.incentives.proof.solver import LimitReached, Solver, Undecided
 from mechanisms.support.user_files import file_of, is_users_file
@@ -46,6 +46,8 @@ class Tracer:
         #: What this path requires, and then all that it has compared, with the signs left open.
         self.conditions: list[Condition] = []
         self.signs: dict[Polynomial, Signs] = {}
+        #: The ends of the range of bids at which some comparison would have gone the other way.
+        self.tested_ends: Ends = frozenset()
         #: It is kept here since the code might catch it.
         self.failure: Undecided | None = None
 
@@ -127,9 +129,9 @@ class Tracer:
         return self._solver.point([*self.conditions, *option])
 
 
-def tracers(solver: Solver, most_paths: int) -> Iterator[Tracer]:
+def tracers(solver: Solver, most_paths: int, begun: int = 0) -> Iterator[Tracer]:
     """One for each path. The code must be run with each, before the next is asked for."""
-    pending, begun = [_Start([], solver.domain.completed({}))], 0
+    pending = [_Start([], solver.domain.completed({}))]
     while pending:
         if begun + len(pending) > most_paths:
             raise LimitReached(f"there are more than {most_paths:,} paths")

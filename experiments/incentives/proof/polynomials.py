@@ -78,6 +78,17 @@ class Polynomial:
             for monomial, factor in self.terms.items()
         )
 
+    def is_zero_at(self, name: str, value: "Polynomial") -> bool:
+        """Whatever the other variables are. The value is 0 or a single term."""
+        total = Polynomial()
+        for monomial, coefficient in self.coefficients([name]).items():
+            power = dict(monomial).get(name, 0)
+            if power < 0 and not value.terms:
+                return False
+            factor = value if power >= 0 else value.reciprocal()
+            total += math.prod([factor] * abs(power), start=coefficient)
+        return not total.terms
+
     def coefficients(self, names: Collection[str]) -> dict[Monomial, "Polynomial"]:
         """Read as a polynomial in these variables, whose coefficients hold the other ones."""
         parts: dict[Monomial, list[tuple[Monomial, Fraction]]] = {}

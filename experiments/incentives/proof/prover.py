@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from itertools import product
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ from experiments.incentives.functions.isolation import (
     seed_globals,
 )
 from experiments.incentives.proof.arrays import Array, entries_of
-from experiments.incentives.proof.conditions import Condition
+from experiments.incentives.proof.conditions import Condition, Ends, value_of, with_ends
 from experiments.incentives.proof.lies import Question, questions
 from experiments.incentives.proof.paths import Tracer, tracers
+from experiments.incentives.proof.polynomials import Quotient
 from experiments.incentives.proof.replay import replay
 from experiments.incentives.proof.solver import LimitReached, Solver, Undecided
 from experiments.incentives.proof.state import state_of
@@ -73,8 +75,9 @@ class _Proof:
         #: How many gains Z3 has found that the real code did not show.
         self._unconfirmed = 0
         self._is_approximate = False
+        self._tested_ends: Ends = frozenset()
         self._watched = Watch(set(), {})
-        self._state: dict[str, bytes | None] = {}
+        self._state: dict[str, bytes] = {}
 
     def finding(self, most_paths: int) -> Finding:
         self._warm_up()
@@ -133,35 +136,52 @@ class _Proof:
         return witness
 
     def list_paths(self, most_paths: int) -> None:
-        for tracer in tracers(self.solver, most_paths):
-            try:
-                self.paths.append(self._follow(tracer))
-            except LimitReached:
-                raise
-            except Undecided as failure:
-                self.doubts.append(str(failure))
-                if len(self.doubts) == _MOST_LOST_PATHS:
-                    return
+        followed: set[Ends] = set()
+        while (ends := next(self._ends_but(followed), None)) is not None:
+            followed.add(ends)
+            for tracer in tracers(self.solver, most_paths, len(self.paths)):
+                try:
+                    self.paths.append(self._follow(tracer, ends))
+                except LimitReached:
+                    raise
+                except Undecided as failure:
+                    self.doubts.append(str(failure))
+                    if len(self.doubts) == _MOST_LOST_PATHS:
+                        return
+                self._tested_ends |= tracer.tested_ends
 
-    def _follow(self, tracer: Tracer) -> Path:
+    def _ends_but(self, followed: set[Ends]) -> Iterator[Ends]:
+        """The other ways to fix some bids at ends that the code tests for. Fixing none is first."""
+        both = (self.domain.lowest_bid, self.domain.highest_bid)
+        choices = [
+            [None, *((name, end) for end in both if (name, end) in self._tested_ends)]
+            for name in self.domain.all_bids
+        ]
+        every = (frozenset(filter(None, chosen)) for chosen in product(*choices))
+        return (ends for ends in every if ends not in followed)
+
+    def _follow(self, tracer: Tracer, ends: Ends) -> Path:
         running.append(tracer)
         try:
             with self._watching(with_stand_ins=True) as steps:
-                amount, payment = self.auction.traced(Symbol.named)
+                amount, payment = self.auction.traced(
+                    lambda name: Symbol(Quotient(value_of(name, ends)))
+                )
             awards = self._awards(amount, payment)
         except PLUGIN_FAULTS as error:
             if tracer.failure is None:
-                tracer.failure = Undecided(self._fault_at(tracer, error))
+                tracer.failure = Undecided(self._fault_at(with_ends(tracer.point, ends), error))
         finally:
             running.pop()
         tracer.check_finished()
-        return Path(tracer.conditions, tracer.signs, awards, tracer.point, steps)
+        point = with_ends(tracer.point, ends)
+        return Path(tracer.conditions, tracer.signs, awards, point, steps, ends)
 
-    def _fault_at(self, tracer: Tracer, error: BaseException) -> str:
+    def _fault_at(self, point: dict[str, Any], error: BaseException) -> str:
         """The real code's own error is the better message, if it has one there."""
         on_symbols = f"on symbols, {blame(self.auction.name, error)}"
         try:
-            self._clear_at(tracer.point)
+            self._clear_at(point)
         except InputError as real:
             return str(real)
         return on_symbols

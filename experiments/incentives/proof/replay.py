@@ -26,15 +26,26 @@ def replay(auction: Provable, path: Path, paths: list[Path], rng: np.random.Gene
     """Raises Undecided if the real code does what no path that passes there would do."""
     domain = auction.domain
     point = {name: float(value) for name, value in path.point.items()}
-    for name in domain.all_bids:  # Z3's own point may lie at an edge, or at telltale numbers
+    paths = [path, *(other for other in paths if other.ends == path.ends)]
+    for name in _free_bids(
+        domain, path
+    ):  # Z3's own point may lie at an edge, or at telltale numbers
         low, high = _room(domain, path, point, name)
         point[name] = low + (high - low) * rng.uniform(0.25, 0.75)
     with nullcontext() if auction.users_code is None else watching(False) as watch:
         payoffs = _real_payoffs(auction, point)
-    _check(auction, [path, *paths], point, payoffs, watch)
+    _check(auction, paths, point, payoffs, watch)
     for near in _beside_borders(domain, path, point):
         with suppress(IllConditioned):  # a refusal is no wrong answer
-            _check(auction, [path, *paths], near, _real_payoffs(auction, near), None)
+            _check(auction, paths, near, _real_payoffs(auction, near), None)
+
+
+def _free_bids(domain: Domain, path: Path) -> list[str]:
+    return [name for name in domain.all_bids if name not in dict(path.ends)]
+
+
+def _top_bid(domain: Domain, point: Values) -> float:
+    return max(point[name] for name in domain.all_bids) or float(domain.highest_bid.at(point))
 
 
 def _real_payoffs(auction: Provable, point: Values) -> Payoffs:
@@ -46,7 +57,7 @@ def _check(
     auction: Provable, paths: list[Path], point: Values, payoffs: Payoffs, watch: Watch | None
 ) -> None:
     """Where options are equally good, or nearly, any path that passes there may be the real one."""
-    top = max(point[name] for name in auction.domain.all_bids)
+    top = _top_bid(auction.domain, point)
     scale = point | dict.fromkeys(auction.domain.all_bids, top)
     is_matched, unseen = False, set() if watch is None else set(watch.steps)
     for n, path in enumerate(paths):
@@ -97,12 +108,14 @@ def _is_near(formula: Quotient, point: Values, real: float, size: float) -> bool
 
 
 def _beside_borders(domain: Domain, path: Path, point: Values) -> Iterator[Values]:
-    for name in domain.all_bids:
+    """Right beside them, and just so far off that the next path's outcome would be wrong."""
+    top = _top_bid(domain, point)
+    for name in _free_bids(domain, path):
         low, high = _room(domain, path, point, name)
-        step = BESIDE_A_BORDER * point[name]
-        if high - low > 4 * step:
-            yield point | {name: low + step}
-            yield point | {name: high - max(step, BESIDE_A_BORDER * high)}
+        for share, scale in [(BESIDE_A_BORDER, point[name]), (10 * REPLAY_ERROR, top)]:
+            if high - low > 4 * share * scale:
+                yield point | {name: low + share * scale}
+                yield point | {name: high - share * max(scale, high)}
 
 
 def _room(domain: Domain, path: Path, point: Values, name: str) -> tuple[float, float]:

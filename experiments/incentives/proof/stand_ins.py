@@ -55,7 +55,7 @@ class _Ufunc:
 
 class _LikeFloat(type):
     def __instancecheck__(cls, value: object) -> bool:
-        return isinstance(value, float)
+        return escape("has its type tested") if is_traced(value) else isinstance(value, float)
 
     def __subclasscheck__(cls, kind: type) -> bool:
         return issubclass(kind, float)

@@ -2,12 +2,15 @@
 
 import io
 import pickle
-from contextlib import suppress
+from functools import cache
 from types import FunctionType, ModuleType
 from typing import Any
 
+from experiments.incentives.proof.solver import LimitReached
 from experiments.incentives.proof.watching import Watch
 from mechanisms.support.errors import PLUGIN_FAULTS
+
+_CACHED_FUNCTION = type(cache(abs))
 
 
 class _Photographer(pickle.Pickler):
@@ -20,6 +23,10 @@ class _Photographer(pickle.Pickler):
     def persistent_id(self, value: Any) -> Any:
         if type(value) is str:  # pickle would tell equal strings apart by their identity
             return value.encode(errors="replace")
+        if value is type:
+            raise LimitReached("the code keeps `type`, with which it could tell a symbol apart")
+        if type(value) is _CACHED_FUNCTION:
+            return [value.__wrapped__]
         if not issubclass(type(value), FunctionType | type | ModuleType):
             return None
         if id(value) in self._seen or getattr(value, "__module__", None) not in self._modules:
@@ -41,15 +48,19 @@ def _data_in(names: Any) -> dict[str, Any]:
     }
 
 
-def state_of(auction: object, watch: Watch) -> dict[str, bytes | None]:
-    """The auction, and each global that the watched code names, as bytes. None if it has none."""
+def state_of(auction: object, watch: Watch) -> dict[str, bytes]:
+    """The auction, and each global that the watched code names, as bytes."""
     values = {"the auction itself": auction}
     for code, module in watch.modules.items():
         values |= {f"`{n}` in {code.co_name}": module[n] for n in code.co_names if n in module}
     modules = {str(module.get("__name__")) for module in watch.modules.values()}
-    state: dict[str, bytes | None] = dict.fromkeys(values)
+    state = {}
     for name, value in values.items():
-        with suppress(*PLUGIN_FAULTS):
+        try:
             _Photographer(file := io.BytesIO(), modules).dump(value)
-            state[name] = file.getvalue()
+        except PLUGIN_FAULTS as error:
+            raise LimitReached(
+                f"it cannot be told whether a call changes {name}: {error}"
+            ) from None
+        state[name] = file.getvalue()
     return state

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.incentives.proof.conditions import Condition, Domain, Signs
+from experiments.incentives.proof.conditions import Condition, Domain, Ends, Signs
 from experiments.incentives.proof.polynomials import Polynomial, Quotient
 from experiments.incentives.proof.symbols import Symbol
 from experiments.incentives.proof.watching import Step
@@ -56,6 +56,7 @@ class Path(NamedTuple):
     point: dict[str, Fraction]
     #: The instructions of the user's code that it ran.
     steps: set[Step]
+    ends: Ends
 
 
 class Witness(NamedTuple):

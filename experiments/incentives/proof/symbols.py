@@ -9,13 +9,13 @@ import operator
 import sys
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn
 
 import numpy as np
 
 from experiments.incentives.proof.conditions import NEGATIVE, POSITIVE, ZERO, Condition, Signs
 from experiments.incentives.proof.paths import Tracer
-from experiments.incentives.proof.polynomials import Polynomial, Quotient
+from experiments.incentives.proof.polynomials import Quotient
 from mechanisms.support.arrays import decimal
 from mechanisms.support.errors import PluginError
 
@@ -59,10 +59,6 @@ class Symbol(HidesItsType):
         if len(value.numerator.terms) + len(value.denominator.terms) > _MOST_TERMS:
             escape("grows into too long a formula")
         self._value, self._is_numpy, self._tracer = value, is_numpy, running[-1]
-
-    @classmethod
-    def named(cls, name: str) -> Self:
-        return cls(Quotient(Polynomial.variable(name)))
 
     def item(self) -> "Symbol":
         return Symbol(exact(self), is_numpy=False) if self._is_numpy else self
@@ -139,6 +135,16 @@ def _has_sign(value: Quotient, signs: Signs) -> bool:
     return running[-1].decide(Condition(value.numerator, signs))
 
 
+def _compare(left: Quotient, right: Quotient, signs: Signs) -> bool:
+    """If both sides depend on bids, their being equal at an end is a tie like any other."""
+    tracer, difference = running[-1], left.minus(right)
+    holds, bids = _has_sign(difference, signs), tracer.domain.bids_and_lies
+    has_fixed_side = any(all(bids.isdisjoint(p.variables) for p in side) for side in (left, right))
+    if has_fixed_side and holds != (0 in signs):
+        tracer.tested_ends |= tracer.domain.ends_at_zero(difference.numerator)
+    return holds
+
+
 def sign_of(number: Any) -> Any:
     if not is_symbol(number):
         return np.sign(np.float64(number))
@@ -164,7 +170,7 @@ def _arithmetic(operation: Callable[[Any, Any], Any], first: Any, second: Any) -
         return _with_infinity(operation, first, second)
     left, right, is_numpy = exact(first), exact(second), _is_numpy(first) or _is_numpy(second)
     if operation in _SIGNS:
-        holds = _has_sign(left.minus(right), _SIGNS[operation])
+        holds = _compare(left, right, _SIGNS[operation])
         return np.bool_(holds) if is_numpy else holds
     if operation is operator.truediv:
         sign = sign_of(second)

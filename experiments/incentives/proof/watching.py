@@ -6,6 +6,7 @@ taken out again when the call ends.
 
 import builtins
 import dis
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -76,7 +77,8 @@ class Watch(NamedTuple):
         for code, offset in self.in_order(steps):
             instruction = _lookups(code).get(offset)
             if instruction is not None and _is_outside(instruction, self.modules[code]):
-                return f"`{instruction.argval}` ({self.line_of((code, offset))})"
+                name = "is" if instruction.opname == "IS_OP" else instruction.argval
+                return f"`{name}` ({self.line_of((code, offset))})"
         return None
 
 
@@ -85,17 +87,29 @@ def _lookups(code: CodeType) -> dict[int, dis.Instruction]:
     """By offset. One with a long argument is reported at the prefix that holds the rest of it."""
     lookups: dict[int, dis.Instruction] = {}
     offsets = []
-    for instruction in dis.get_instructions(code):
+    listed = list(dis.get_instructions(code))
+    for n, instruction in enumerate(listed):
         offsets.append(instruction.offset)
         if instruction.opname != "EXTENDED_ARG":
-            if instruction.opcode in dis.hasname:
+            if instruction.opcode in dis.hasname or _is_unseen_identity_test(listed, n):
                 lookups |= dict.fromkeys(offsets, instruction)
             offsets = []
     return lookups
 
 
+def _is_unseen_identity_test(listed: list[dis.Instruction], n: int) -> bool:
+    """`is` can tell a stand-in from the real thing. The replay sees that only if it branches."""
+    if listed[n].opname != "IS_OP" or listed[n - 1].opname == "LOAD_CONST":
+        return False
+    names = (later.opname for later in listed[n + 1 :])
+    following = next(name for name in names if name not in ("EXTENDED_ARG", "COPY", "TO_BOOL"))
+    return "JUMP" not in following or "_IF_" not in following
+
+
 def _is_outside(instruction: dis.Instruction, module: dict[str, Any]) -> bool:
     name, kind = instruction.argval, instruction.opname
+    if kind == "IS_OP":
+        return True
     if kind == "IMPORT_NAME":
         return _is_from_outside(name)
     if kind in ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM"):
@@ -161,11 +175,15 @@ def watching(with_stand_ins: bool) -> Iterator[Watch]:
     sys._getframe().f_trace_opcodes = True  # Python 3.12 reports no instructions without this
     if with_stand_ins:
         builtins.__import__ = importing  # type: ignore[assignment]
+    was_collecting = gc.isenabled()
+    gc.disable()  # the collector would run other people's code in the midst of the user's
     sys.settrace(on_call)
     try:
         yield watch
     finally:
         sys.settrace(earlier)
+        if was_collecting:
+            gc.enable()
         builtins.__import__ = plain_import
         for module, name, original, stand_in in replaced:
             if module.get(name) is stand_in and original is _ABSENT:

@@ -6,7 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from experiments.incentives.proof.conditions import POSITIVE, ZERO, Condition, Domain, lie_of
+from experiments.incentives.proof.conditions import (
+    POSITIVE,
+    ZERO,
+    Condition,
+    Domain,
+    lie_of,
+    with_ends,
+)
 from experiments.incentives.proof.lies import Question
 from experiments.incentives.proof.polynomials import Polynomial, Quotient
 from experiments.incentives.proof.solver import Alternatives, LimitReached, Solver, Values
@@ -88,7 +95,7 @@ def _nudged(domain: Domain, point: Values) -> Values:
 
 def _confirmed(auction: Provable, question: Question, exact: Values) -> Witness | None:
     bidder, names = question.bidder, auction.domain.bids[question.bidder]
-    point = {name: float(value) for name, value in exact.items()}
+    point = {name: float(value) for name, value in with_ends(exact, question.ends).items()}
     if question.is_loss:
         return _replayed(auction, point, bidder, None)
     told = {name: point.pop(lie_of(name), point[name]) for name in names}
