@@ -31,7 +31,7 @@ def quick_pictures(request, monkeypatch):
     """Rendering is slow, so a folder's pictures are empty unless a test is marked `renders`."""
 
     def save_empty(figure, stem):
-        stem.parent.mkdir(exist_ok=True)
+        stem.parent.mkdir(parents=True, exist_ok=True)
         for suffix in (".png", ".pdf"):
             stem.with_suffix(suffix).touch()
         return ""

@@ -129,7 +129,7 @@ def default_max_bid(valuations: Floats) -> float:
 
 def _check_order(field: str, values: Any, relay_names: Any) -> None:
     """A pandas Series is read by position, so its index must not tell another story."""
-    if hasattr(values, "iloc") and relay_names is not None:
+    if hasattr(type(values), "iloc") and relay_names is not None:
         index, names = list(map(str, values.index)), list(map(str, relay_names))
         if index != names and sorted(index) == sorted(names) and values.index.dtype.kind != "i":
             raise MarketError(

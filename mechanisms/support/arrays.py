@@ -24,7 +24,7 @@ def checked(name: str, values: Any, shape: tuple[int, ...], *, gaps: bool = Fals
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(np.float64), np.nan)
-        elif hasattr(values, "iloc"):  # pandas, whose missing value may be NA
+        elif hasattr(type(values), "iloc"):  # pandas, whose missing value may be NA
             values = values.to_numpy(dtype=np.float64, na_value=np.nan)
         array = read_only(np.array(values, dtype=np.float64, order="C"))
     except (TypeError, ValueError):

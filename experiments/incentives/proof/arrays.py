@@ -5,6 +5,7 @@ and in `numpy_functions` is done on symbols. All else is done by NumPy on plain 
 """
 
 import operator
+import weakref
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -12,7 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from experiments.incentives.proof.symbols import HidesItsType, escape, escaping, is_symbol
+from experiments.incentives.proof.symbols import (
+    HidesItsType,
+    as_numpy,
+    escape,
+    escaping,
+    is_symbol,
+    running,
+)
 
 #: Methods that only move entries about, and methods that do what the function of their name does.
 _MOVING = {
@@ -48,6 +56,9 @@ _AS_FUNCTIONS = {
     "trace",
 }
 
+#: Each plain copy that is still in use, with the entries that it was made from.
+_plain_copies: dict[int, np.ndarray] = {}
+
 
 class Array(HidesItsType, NDArrayOperatorsMixin):
     """`_entries` is an array of objects, each a Symbol or a float64. A slice shares them."""
@@ -68,7 +79,9 @@ class Array(HidesItsType, NDArrayOperatorsMixin):
 
     def __setitem__(self, key: Any, value: Any) -> None:
         is_one_entry = type(self._entries[key]) is not np.ndarray
-        self._entries[key] = entries_of(value).item() if is_one_entry else entries_of(value)
+        entries = entries_of(value)
+        before_writing(self._entries)
+        self._entries[key] = entries.item() if is_one_entry else entries
 
     def __bool__(self) -> bool:
         return bool(self != 0)
@@ -80,7 +93,7 @@ class Array(HidesItsType, NDArrayOperatorsMixin):
         return float(self.item())
 
     def __copy__(self) -> "Array":
-        return Array(self._entries.copy())
+        return Array(self._entries.copy(order="K"))
 
     def __deepcopy__(self, _: object) -> "Array":
         return self.__copy__()
@@ -179,9 +192,9 @@ def entries_of(value: Any) -> np.ndarray:
     if type(value) is Array:
         return value._entries
     if is_symbol(value):
-        return np.fromiter([value], object).reshape(())
+        return np.fromiter([as_numpy(value)], object).reshape(())
     if holds(value, is_traced):
-        return np.stack([entries_of(member) for member in value])
+        return np.stack([entries_of(member) for member in value]).copy(order="C")
     floats = np.asarray(value)
     if (floats.dtype.kind not in "biu" and floats.dtype != float) or np.ma.isMaskedArray(value):
         escape(f"is mixed with a {type(value).__name__} of {floats.dtype}")
@@ -189,7 +202,10 @@ def entries_of(value: Any) -> np.ndarray:
         value, tuple
     ):
         escape(f"is mixed with a {type(value).__name__}")
-    return np.fromiter(floats.astype(float).flat, object, floats.size).reshape(floats.shape)
+    # The layout in memory is kept, since it decides whether `ravel` gives a view or a copy.
+    entries = np.empty_like(floats, object)
+    entries[...] = np.fromiter(floats.astype(float).flat, object).reshape(floats.shape)
+    return entries
 
 
 def from_entries(entries: Any) -> Any:
@@ -212,7 +228,17 @@ def plain(value: Any, how: str) -> Any:
         return value
     floats = value._entries.astype(float)
     floats.setflags(write=False)
+    _plain_copies[id(floats)] = value._entries
+    weakref.finalize(floats, _plain_copies.pop, id(floats))
     return floats
+
+
+def before_writing(entries: np.ndarray) -> None:
+    """A plain copy may stand for a view, which would show the new values."""
+    if any(np.may_share_memory(entries, source) for source in list(_plain_copies.values())):
+        running[-1].give_up(
+            "an array is changed while a view of it is in use that we cannot follow"
+        )
 
 
 def elementwise(operation: Callable[..., Any], *operands: Any) -> Any:

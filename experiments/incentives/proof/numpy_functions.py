@@ -8,6 +8,7 @@ import numpy as np
 
 from experiments.incentives.proof.arrays import (
     Array,
+    before_writing,
     elementwise,
     entries_of,
     from_entries,
@@ -16,8 +17,15 @@ from experiments.incentives.proof.arrays import (
     is_traced,
     plain,
 )
-from experiments.incentives.proof.symbols import escape, place_of_least
-from experiments.incentives.proof.ufuncs import apply_ufunc, is_finite, is_nan, on_floats
+from experiments.incentives.proof.symbols import (
+    UNSET,
+    Symbol,
+    escape,
+    is_finite,
+    place_of_least,
+    running,
+)
+from experiments.incentives.proof.ufuncs import apply_ufunc, is_nan, on_floats
 
 #: These only move entries, or add and multiply them. For each, the places of its arrays of values.
 _ON_OBJECTS = {
@@ -58,6 +66,11 @@ _OF_FLAGS = (np.all, np.any, np.argwhere, np.count_nonzero, np.flatnonzero, np.n
 def apply_function(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     name = getattr(function, "__name__", "a function")
     values = [*arguments, *options.values()]
+    if function in (np.empty, np.empty_like):
+        zeros = np.zeros if function is np.empty else np.zeros_like
+        return _unset(apply_function(zeros, *arguments, **options))
+    if function in (np.full_like, np.ones_like, np.zeros_like) and arguments:
+        return _like(function, *arguments, **options)
     if holds(values, is_traced) and options.get("out") is None:
         if function in (np.shape, np.ndim, np.size):
             return function(entries_of(arguments[0]), *arguments[1:], **options)
@@ -84,6 +97,8 @@ def _on_objects(function: Any, places: tuple[int, ...], arguments: Any, options:
     # These keep the type of their first array, whatever is put into it.
     if function in (*_WRITING, np.insert) and not holds(arguments[0], is_traced):
         return on_floats(function, function.__name__, *arguments, **options)
+    if function in _WRITING:
+        before_writing(entries_of(arguments[0]))
     given = [
         entries_of(argument)
         if n in places
@@ -100,15 +115,27 @@ def _as_array(function: Any, values: Any, dtype: Any = None, **options: Any) -> 
 
 
 def _full(shape: Any, fill_value: Any, dtype: Any = float) -> Any:
-    return _as_array(np.array, Array(np.broadcast_to(entries_of(fill_value), shape)), dtype)
+    filled = Array(np.broadcast_to(entries_of(fill_value), shape))
+    return _as_array(np.array, filled, dtype, order="C")
+
+
+def _unset(zeros: Any) -> Any:
+    """What `np.empty` holds is left over from earlier calls, so no proof may read it."""
+    if type(zeros) is Array:
+        entries_of(zeros).fill(Symbol(UNSET))
+    elif zeros.size and zeros.dtype != object:
+        running[-1].give_up(f"`np.empty` of {zeros.dtype} may hold anything. Use `np.zeros`")
+    return zeros
 
 
 def _like(function: Any, model: Any, *arguments: Any, **options: Any) -> Any:
     """Of the model, only its shape and type are read."""
-    if function is np.full_like and has_symbols(arguments) and type(model) is Array:
-        return _full(model.shape, *arguments, **options)
     if holds(model, is_traced):
-        model = np.zeros(entries_of(model).shape)
+        model = np.zeros_like(entries_of(model), float)
+    if function is np.full_like and has_symbols(arguments):
+        filled = _like(np.zeros_like, model, *arguments[1:], **options)
+        filled[...] = arguments[0]
+        return filled
     return on_floats(function, function.__name__, model, *arguments, **options)
 
 
@@ -171,7 +198,15 @@ def _argsort(values: Any, axis: int | None = -1, **options: Any) -> Any:
 
 
 def _sort(values: Any, axis: int | None = -1, **options: Any) -> Any:
-    return Array(np.take_along_axis(entries_of(values), _argsort(values, axis, **options), axis))
+    return _taken(values, _argsort(values, axis, **options), axis)
+
+
+def _taken(values: Any, places: np.ndarray, axis: int | None) -> Array:
+    """Laid out in memory as the values are, like the copy that NumPy sorts."""
+    entries = entries_of(values)
+    taken = entries.flatten() if axis is None else entries.copy(order="K")
+    taken[...] = np.take_along_axis(entries, places, axis)
+    return Array(taken)
 
 
 def _argpartition(values: Any, kth: Any, axis: int | None = -1) -> Any:
@@ -181,7 +216,7 @@ def _argpartition(values: Any, kth: Any, axis: int | None = -1) -> Any:
 def _partition(values: Any, kth: Any, axis: int | None = -1) -> Any:
     ranks = _along(_ranks, values, axis)
     places = np.nan_to_num(np.partition(ranks, kth, axis), nan=-1).astype(int)
-    return Array(np.take_along_axis(entries_of(_sort(values, axis)), places, axis))
+    return _taken(_sort(values, axis), places, axis)
 
 
 def _lexsort(keys: Any) -> Any:
@@ -214,7 +249,6 @@ def _arg_extreme(sign: int, skips_nan: bool, values: Any, axis: int | None = Non
 
 
 _WRITTEN_OUT: dict[Callable[..., Any], Callable[..., Any]] = {
-    **{f: partial(_like, f) for f in (np.empty_like, np.full_like, np.ones_like, np.zeros_like)},
     np.full: _full,
     np.sum: _reducing(np.add),
     np.prod: _reducing(np.multiply),

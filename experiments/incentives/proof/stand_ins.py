@@ -13,8 +13,8 @@ from scipy.optimize import linear_sum_assignment
 
 from experiments.incentives.proof.arrays import Array, entries_of, has_symbols, is_traced, plain
 from experiments.incentives.proof.numpy_functions import apply_function
-from experiments.incentives.proof.symbols import escape, is_symbol, place_of_least
-from experiments.incentives.proof.ufuncs import apply_ufunc, is_finite
+from experiments.incentives.proof.symbols import escape, is_finite, is_symbol, place_of_least
+from experiments.incentives.proof.ufuncs import apply_ufunc
 
 _MODULES = ("numpy", "math", "scipy", "scipy.optimize")
 _MOST_ASSIGNMENTS = 720
@@ -116,7 +116,8 @@ def _assignment(cost_matrix: Any, maximize: bool = False) -> tuple[np.ndarray, n
         ]
     allowed = [pairs for pairs in listed if all(finite[pair] for pair in pairs)]
     totals = [sum(costs[pair] for pair in pairs) for pairs in allowed]
-    chosen_rows, chosen_columns = np.array(allowed[place_of_least(totals, may_be_any=True)]).T
+    chosen = allowed[place_of_least(totals, may_be_any=True)]
+    chosen_rows, chosen_columns = np.array(chosen).T.copy()
     return chosen_rows, chosen_columns
 
 

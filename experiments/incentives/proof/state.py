@@ -1,5 +1,6 @@
 """Noticing that an auction remembers its calls. A proof takes each call to be like the first."""
 
+import gc
 import io
 import pickle
 from functools import cache
@@ -26,7 +27,11 @@ class _Photographer(pickle.Pickler):
         if value is type:
             raise LimitReached("the code keeps `type`, with which it could tell a symbol apart")
         if type(value) is _CACHED_FUNCTION:
-            return [value.__wrapped__]
+            # What it has cached may be a list that each call adds to.
+            is_users = value.__module__ in self._modules
+            return gc.get_referents(value) if is_users else id(value)
+        if type(value).__name__ == "_lru_list_elem":
+            return "a link of an lru_cache"
         if not issubclass(type(value), FunctionType | type | ModuleType):
             return None
         if id(value) in self._seen or getattr(value, "__module__", None) not in self._modules:

@@ -21,6 +21,8 @@ from mechanisms.support.errors import PluginError
 
 _MOST_POWER = 8
 _MOST_TERMS = 400
+#: The formula of an entry of `np.empty` that has not been set.
+UNSET = Quotient.of(Fraction(0))
 
 #: The run that is going on, if there is one. Only one thread traces at a time.
 running: list[Tracer] = []
@@ -51,30 +53,37 @@ class HidesItsType:
 
 
 class Symbol(HidesItsType):
-    """It acts as NumPy's float64, or as Python's float if `is_numpy` is false."""
+    """It acts as NumPy's float64, or as Python's float if `is_numpy` is false.
+
+    `made_by` holds an operation and its operands. They give the sign of a zero.
+    """
 
     __array_ufunc__ = None  # so NumPy leaves `array * symbol` to us
 
-    def __init__(self, value: Quotient, is_numpy: bool = True) -> None:
+    def __init__(
+        self, value: Quotient, is_numpy: bool = True, made_by: tuple[Any, ...] = ()
+    ) -> None:
         if len(value.numerator.terms) + len(value.denominator.terms) > _MOST_TERMS:
             escape("grows into too long a formula")
         self._value, self._is_numpy, self._tracer = value, is_numpy, running[-1]
+        self._made_by = made_by
 
     def item(self) -> "Symbol":
-        return Symbol(exact(self), is_numpy=False) if self._is_numpy else self
+        return Symbol(exact(self), False, self._made_by) if self._is_numpy else self
 
     def __neg__(self) -> "Symbol":
-        return Symbol(exact(self).negated(), self._is_numpy)
+        return Symbol(exact(self).negated(), self._is_numpy, (operator.neg, self))
 
     def __abs__(self) -> "Symbol":
-        return -self if _has_sign(exact(self), NEGATIVE) else self
+        value = exact(self).negated() if _has_sign(exact(self), NEGATIVE) else exact(self)
+        return Symbol(value, self._is_numpy)
 
     def __bool__(self) -> bool:
         return bool(self != 0)
 
     def __pos__(self) -> "Symbol":
         """A float64 gives a new object and a float does not, and `is` can tell."""
-        return Symbol(exact(self)) if self._is_numpy else self
+        return as_numpy(self) if self._is_numpy else self
 
     def __deepcopy__(self, _: object) -> "Symbol":
         return +self
@@ -84,7 +93,8 @@ class Symbol(HidesItsType):
     def __pow__(self, power: Any) -> Any:
         if not _is_plain(power) or abs(power) > _MOST_POWER or power % 1:
             escape("is raised to a power that is not a small whole number")
-        product: Any = math.prod([self] * abs(int(power)), start=1.0)
+        one = np.float64(1) if self._is_numpy or _is_numpy(power) else 1.0
+        product: Any = math.prod([self] * abs(int(power)), start=one)
         return product if power >= 0 else 1 / product
 
     def __getattr__(self, name: str) -> Any:
@@ -108,12 +118,18 @@ def is_symbol(value: object) -> bool:
     return type(value) is Symbol
 
 
+def as_numpy(symbol: Symbol) -> Symbol:
+    return Symbol(exact(symbol), True, symbol._made_by)
+
+
 def _is_plain(value: object) -> bool:
     return issubclass(type(value), int | float | Fraction | np.integer | np.bool_)
 
 
-def _is_finite(number: Any) -> bool:
-    return not issubclass(type(number), float) or math.isfinite(number)
+def is_finite(number: Any) -> np.bool_:
+    if is_symbol(number):
+        exact(number)  # it must have a value
+    return np.bool_(not issubclass(type(number), float) or math.isfinite(number))
 
 
 def _is_numpy(number: Any) -> bool:
@@ -125,6 +141,8 @@ def exact(number: Any) -> Quotient:
     if is_symbol(number):
         if not running or number._tracer is not running[-1]:
             escape("is kept from one call to the next")
+        if number._value is UNSET:
+            running[-1].give_up("an entry of `np.empty` is read before it is set")
         return number._value
     if issubclass(type(number), float):
         return Quotient.of(decimal(number))
@@ -151,6 +169,19 @@ def sign_of(number: Any) -> Any:
     return np.float64(1 if number > 0 else -1 if number < 0 else 0)
 
 
+def _signed(number: Any) -> np.float64:
+    """1 or -1, or else the very zero that floats would give, since 1 / -0.0 is -inf."""
+    sign = sign_of(number)
+    if sign != 0:
+        return sign
+    if not is_symbol(number):
+        return np.float64(number)
+    if not number._made_by:
+        return np.float64(0)
+    operation, *operands = number._made_by
+    return operation(*map(_signed, operands))
+
+
 def _with_infinity(operation: Callable[[Any, Any], Any], first: Any, second: Any) -> Any:
     """Beside an infinity or a NaN, or over 0, at most a symbol's sign matters."""
     needs_sign = operation in (operator.mul, operator.truediv)
@@ -159,14 +190,14 @@ def _with_infinity(operation: Callable[[Any, Any], Any], first: Any, second: Any
 
     def plain(number: Any) -> Any:
         if is_symbol(number):
-            return kind(sign_of(number) if needs_sign and not is_nan else 1)
+            return kind(_signed(number) if needs_sign and not is_nan else 1)
         return kind(number)
 
     return operation(plain(first), plain(second))
 
 
 def _arithmetic(operation: Callable[[Any, Any], Any], first: Any, second: Any) -> Any:
-    if not (_is_finite(first) and _is_finite(second)):
+    if not is_finite(first) & is_finite(second):
         return _with_infinity(operation, first, second)
     left, right, is_numpy = exact(first), exact(second), _is_numpy(first) or _is_numpy(second)
     if operation in _SIGNS:
@@ -178,10 +209,12 @@ def _arithmetic(operation: Callable[[Any, Any], Any], first: Any, second: Any) -
             return _with_infinity(operation, first, second)
         right = right.reciprocal() if sign > 0 else right.negated().reciprocal().negated()
     if operation is operator.add:
-        return Symbol(left.plus(right), is_numpy)
-    if operation is operator.sub:
-        return Symbol(left.minus(right), is_numpy)
-    return Symbol(left.times(right), is_numpy)
+        value = left.plus(right)
+    elif operation is operator.sub:
+        value = left.minus(right)
+    else:
+        value = left.times(right)
+    return Symbol(value, is_numpy, (operation, first, second))
 
 
 _SIGNS: dict[Callable[[Any, Any], Any], Signs] = {

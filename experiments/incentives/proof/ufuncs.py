@@ -15,15 +15,11 @@ from experiments.incentives.proof.arrays import (
     is_traced,
     plain,
 )
-from experiments.incentives.proof.symbols import escape, is_symbol, sign_of
+from experiments.incentives.proof.symbols import escape, is_finite, sign_of
 
 
 def is_nan(number: Any) -> np.bool_:
-    return np.False_ if is_symbol(number) else np.isnan(number)
-
-
-def is_finite(number: Any) -> np.bool_:
-    return np.True_ if is_symbol(number) else np.isfinite(number)
+    return np.False_ if is_finite(number) else np.isnan(number)
 
 
 def _extreme(is_kept: Callable[[Any, Any], Any], keeps_nan: bool) -> Callable[[Any, Any], Any]:

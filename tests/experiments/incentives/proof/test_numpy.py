@@ -1,6 +1,7 @@
 """Each stand-in gives what NumPy gives, on every path, and nothing here leaves the tracer."""
 
 import math
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -44,6 +45,14 @@ EXPRESSIONS = """
     linear_sum_assignment(np.nan_to_num(m, nan=np.inf))
     linear_sum_assignment(m[1:], maximize=True)
     linear_sum_assignment(np.nan_to_num(m.T, nan=50)) ; sorted(x) ; max(x) ; sum(x)
+    np.abs(float(x[0])) ; np.maximum(float(x[0]), 3) ; np.array(x.tolist())[0] ; float(x[0]) > 3
+    x[0] ** 0 ; float(x[0]) ** np.int64(2) ; np.sum(x.tolist()) ; np.clip(float(x[0]), 2, 5)
+    1 / (-0.0 * x) ; 1 / -(x - x) ; 1 / (0 * (x[0] - 3)) ; 1 / abs(-0.0 * x) ; 1 / (x * -0.0 + 0)
+    m + 1 ; m > 3 ; np.zeros_like(m) ; np.full_like(m, x[0]) ; np.full((2, 2), x[0]) ; m.copy()
+    m.astype(float) ; np.array(m) ; np.array([m, m]) ; np.ones((3, 2), order="F") * x[:, None]
+    np.sort(m[:2], axis=0) ; np.partition(m[:2], 1) ; np.where(m > 3, m, 0) ; m.cumsum(axis=0)
+    np.zeros((2, 2), order="F") ; m.ravel("K") ; m.T @ m ; np.clip(m[:2], 0, 50)
+    np.delete(m, 0, 1)
 """
 #: Each changes `x` or `m`.
 STATEMENTS = """
@@ -54,6 +63,7 @@ STATEMENTS = """
     np.minimum(x, 3, out=x) ; np.add(x, 1, out=x, where=[True, False, True]) ; np.copyto(x, m[:, 1])
     np.putmask(x, x > 3, 0) ; np.fill_diagonal(m, x[2]) ; v = x[0]; v += 1 ; v = +x; v[0] = 1
     v = np.zeros(3); w = v[1:]; v[1] = x[0]; x[2] = w[0] ; v = x[[0]]; v[0] = 1 ; x /= x[0]
+    v = np.empty(3); v[:] = x; x[0] = v[2] ; v = np.empty_like(m); v.fill(x[0]); m[:] = v
 """
 
 
@@ -61,8 +71,9 @@ def listed(text):
     return [code.strip() for line in text.strip().splitlines() for code in line.split(" ; ")]
 
 
-def run(code, x, names):
-    names = names | {"x": x, "m": x[:, None] * np.array([[np.nan, 1], [2, 3], [5, 0.5]])}
+def run(code, x, names, order):
+    multiples = np.array([[np.nan, 1], [2, 3], [5, 0.5]])
+    names = names | {"x": x, "m": (x[:, None] * multiples).copy(order)}
     exec(code, names)
     return names["found"]
 
@@ -73,12 +84,27 @@ def values_of(found, point):
     return float(exact(found).at(point)) if is_symbol(found) else found
 
 
+def kind_of(found):
+    """The type decides what `~` does to a comparison, and the layout what `ravel` gives."""
+    if type(found) in (list, tuple):
+        return [kind_of(part) for part in found]
+    if type(found) in (Array, np.ndarray):
+        flags = (entries_of(found) if type(found) is Array else found).flags
+        return found.dtype, flags.c_contiguous, flags.f_contiguous
+    if is_symbol(found):
+        return np.float64 if found._is_numpy else float
+    return type(found)
+
+
+CODES = [f"found = {code}" for code in listed(EXPRESSIONS)]
+CODES += [f"{code}; found = [*x, *m.ravel()]" for code in listed(STATEMENTS)]
+ON_TABLES = [code for code in CODES if re.search(r"\bm\b", code.removesuffix("*m.ravel()]"))]
+
+
 @pytest.mark.parametrize(
-    "code",
-    [f"found = {code}" for code in listed(EXPRESSIONS)]
-    + [f"{code}; found = [*x, *m.ravel()]" for code in listed(STATEMENTS)],
+    ("code", "order"), [(code, "C") for code in CODES] + [(code, "F") for code in ON_TABLES]
 )
-def test_a_stand_in_agrees_with_the_real_thing(code):
+def test_a_stand_in_agrees_with_the_real_thing(code, order):
     real = {"np": np, "math": math, "linear_sum_assignment": linear_sum_assignment}
     stand_ins = {name: stand_in_for(value) for name, value in real.items()} | BUILT_INS
     domain = Domain([[name] for name in NAMES], Polynomial(), Polynomial.constant(Fraction(10)))
@@ -87,12 +113,13 @@ def test_a_stand_in_agrees_with_the_real_thing(code):
         try:
             with np.errstate(all="ignore"):
                 symbols = [Symbol(Quotient(Polynomial.variable(name))) for name in NAMES]
-                found = run(code, Array(entries_of(symbols)), stand_ins)
+                found = run(code, Array(entries_of(symbols)), stand_ins, order)
                 tracer.check_finished()
                 point = tracer.point
-                expected = run(code, np.array([float(point[name]) for name in NAMES]), real)
+                expected = run(code, np.array([float(point[name]) for name in NAMES]), real, order)
             np.testing.assert_allclose(
                 np.array(values_of(found, point), float), np.array(expected, float), strict=True
             )
+            assert kind_of(found) == kind_of(expected)
         finally:
             running.pop()

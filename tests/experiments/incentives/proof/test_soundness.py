@@ -75,6 +75,10 @@ FOLLOWED = [
     "near(x if bids[0] is not bids[0] else 0)",
     "y = float(x)\nreturn near(x if float(y) is y else 0)",
     "near(cached(1) * x)",
+    "near(x * (~(np.abs(float(x)) < -1)))",
+    "with np.errstate(divide='ignore'): return near(x * (1 / (-0.0 * x) < 0))",
+    "m = np.zeros((2, 2), order='F')\nm.ravel()[1] = x\nreturn near(x - m[0, 1])",
+    "m = np.zeros_like(np.outer(bids, bids).T)\nm.ravel()[1] = x\nreturn near(x - m[0, 1])",
 ]
 #: Each of these lets the number out, or tells a symbol from a float.
 ESCAPES = [
@@ -156,6 +160,9 @@ ESCAPES = [
     "try: return near(memoryview(bids)[0])\nexcept TypeError: return False",
     "try: return near(float.__add__(x, 0.0))\nexcept TypeError: return False",
     "near(eval('float(x)'))",
+    "a = np.zeros(2)\nview = np.split(a, 2)[0]\na[0] = x\nreturn near(view[0])",
+    "a = np.zeros(2)\nview = a.view()\nnp.copyto(a, bids)\nreturn near(view[0])",
+    "a = np.zeros(2)\nview = a.flat\na += bids\nreturn near(view[0])",
 ]
 
 
@@ -177,8 +184,9 @@ def proof_of(tmp_path, monkeypatch):
     sys.modules.pop("window_helper", None)
 
 
-def test_without_a_bonus_it_is_proved(proof_of):
-    assert proof_of("HIGH < x < LOW", is_flawed=False).lines[0]["verdict"] == "proved"
+@pytest.mark.parametrize("body", ["HIGH < x < LOW", "cached(1) * x < 0"])
+def test_without_a_bonus_it_is_proved(proof_of, body):
+    assert proof_of(body, is_flawed=False).lines[0]["verdict"] == "proved"
 
 
 @pytest.mark.parametrize("body", FOLLOWED)
@@ -232,6 +240,13 @@ LATE = """
         "class C: n = 0\n    def is_due(): C.n += 1; return C.n > 10**6",
         "import itertools; c = itertools.count()\n    def is_due(): return next(c) > 10**6",
         "c = (n for n in range(10**9))\n    def is_due(): return next(c) > 10**6",
+        "import functools\n    @functools.cache\n    def calls(): return []\n"
+        "    def is_due(): calls().append(1); return len(calls()) > 10**6",
+        "import functools\n    @functools.lru_cache(2)\n    def calls(): return []\n"
+        "    def is_due(): calls().append(1); return len(calls()) > 10**6",
+        "import numpy as np\n    def is_due(): return np.empty(2)[0] == 1234.5",
+        "import numpy as np\n    def is_due(): return np.isnan(np.empty(2) + np.inf).sum() > 2",
+        "import numpy as np\n    def is_due(): return np.empty(2, int)[0] == 12345",
         "import random\n    def is_due(): return random.random() < 1e-6",
         "from random import random as r\n    def is_due(): return r() < 1e-6",
         "import numpy as np\n    def is_due(): return np.random.rand() < 1e-6",
