@@ -45,7 +45,7 @@ def has_myersons(mechanism: Mechanism) -> bool:
 def obstacle_in(mechanism: Mechanism, scenario: str) -> str | None:
     """Why no proof can be tried, if none can."""
     if scenario not in FIXED_POWER_SCENARIOS:
-        return f"in {scenario} a rate is a logarithm of the power, and Z3 cannot reason about those"
+        return f"the rates of {scenario} are logarithms of powers, which Z3 cannot reason about"
     allocating = _allocating(mechanism)
     if _shortcut_of(allocating) not in _KNOWN_SHORTCUTS:
         return "it has its own `what_if`, which the proof cannot follow"
