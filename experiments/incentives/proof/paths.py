@@ -5,7 +5,7 @@ one, and each of the others is kept as the start of a later run.
 """
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import PurePath
 from types import FrameType
@@ -54,7 +54,7 @@ class Tracer:
     def decide(self, condition: Condition) -> bool:
         return self.choose([[condition], [condition.opposite()]]) == 0
 
-    def choose(self, options: Sequence[Option]) -> int:
+    def choose(self, options: Sequence[Iterable[Condition]]) -> int:
         """The place of an option whose conditions all hold. Some option must, ties apart.
 
         If several hold at once, each gets a path.
@@ -91,7 +91,7 @@ class Tracer:
         if self.failure is not None:
             raise self.failure
 
-    def _rest(self, option: Option) -> Option | None:
+    def _rest(self, option: Iterable[Condition]) -> Option | None:
         """What it adds to that which is known, or None if it contradicts that."""
         rest: dict[Polynomial, Signs] = {}
         for polynomial, signs in map(Condition.scaled, option):

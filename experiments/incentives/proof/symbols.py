@@ -7,7 +7,7 @@ value, or its type, is an *escape*, and ends the proof.
 import math
 import operator
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NoReturn
 
@@ -255,14 +255,11 @@ def place_of_least(numbers: Sequence[Any], may_be_any: bool = False) -> int:
     way of choosing among them.
     """
     values = list(map(exact, numbers))
-    options = [
-        [
-            Condition(
-                other.minus(value).numerator, POSITIVE | ZERO if may_be_any or m > n else POSITIVE
-            )
-            for m, other in enumerate(values)
-            if m != n
-        ]
-        for n, value in enumerate(values)
-    ]
-    return running[-1].choose(options)
+    first_places = {value: values.index(value) for value in dict.fromkeys(values)}
+
+    def is_least(n: int) -> Iterator[Condition]:
+        for other, m in first_places.items():
+            signs = POSITIVE | ZERO if may_be_any or m >= n else POSITIVE
+            yield Condition(other.minus(values[n]).numerator, signs)
+
+    return running[-1].choose([is_least(n) for n in range(len(values))])
