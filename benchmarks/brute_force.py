@@ -38,12 +38,17 @@ def find_flaw(design: Design, markets: int = 250, seed: int = 0) -> Flaw | None:
     """The first flaw met. In each market, one relay at a time varies its bid against the rest."""
     rng = np.random.default_rng(seed)
     for _ in range(markets):
-        market = _small_market(design.scenario, rng)
-        for bids in _profiles(market, rng):
-            relay = int(rng.integers(market.relays))
-            tried = _sweep(design.mechanism, market, bids, relay, _grid(market.max_bid, rng))
-            if flaw := _flaw_among(tried, market, bids, relay):
-                return flaw
+        if flaw := flaw_in(_small_market(design.scenario, rng), design, rng):
+            return flaw
+    return None
+
+
+def flaw_in(market: Market, design: Design, rng: np.random.Generator) -> Flaw | None:
+    for bids in _profiles(market, rng):
+        relay = int(rng.integers(market.relays))
+        tried = _sweep(design.mechanism, market, bids, relay, _grid(market.max_bid, rng))
+        if flaw := _flaw_among(tried, market, bids, relay):
+            return flaw
     return None
 
 

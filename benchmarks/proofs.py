@@ -8,6 +8,7 @@ from statistics import median
 import numpy as np
 
 from benchmarks import Measure, ratio, seconds
+from benchmarks.brute_force import flaw_in
 from benchmarks.designs import Design
 from benchmarks.variants import VARIANTS
 from experiments import audit, prove
@@ -69,9 +70,17 @@ def _variants() -> Iterator[Measure]:
     yield Measure(f"{what}: proved", verdicts.count("proved"))
     yield Measure(f"{what}: refuted", verdicts.count("refuted"))
     yield Measure(f"{what}: unknown", verdicts.count("unknown"), at_most=len(VARIANTS) // 10)
+    proved = [x for x, verdict in zip(VARIANTS, verdicts, strict=True) if verdict == "proved"]
+    yield Measure(f"{what}: proved, but failing there", sum(map(_fails, proved)), at_most=0)
     yield Measure(f"{what}: median seconds", median(times), at_most=1)
     yield Measure(f"{what}: most seconds", max(times))
     _, mechanism, scenario = first = VARIANTS[0]
     default_audit = partial(audit, mechanism=mechanism, scenario=scenario, jobs=1)
     times_faster = ratio(default_audit, partial(settle, first), repeats=1)
     yield Measure(f"{first.name}: times faster than its default audit", times_faster)
+
+
+def _fails(design: Design) -> bool:
+    """By brute force, on the market on which it was proved."""
+    rng = np.random.default_rng(0)
+    return any(flaw_in(ONE_MARKET[design.scenario], design, rng) for _ in range(50))

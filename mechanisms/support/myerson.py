@@ -10,6 +10,7 @@ finds the steps of x, and Simpson's rule sums the parts where it changes smoothl
 no payment is truthful. The formula is still applied, so that an audit can show the two bids.
 """
 
+from collections import Counter
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -83,13 +84,46 @@ class _Integrals:
     def computed(self) -> tuple[list[float], list[float]]:
         ends = zip(self._bidders, self._limits, strict=True)
         self._known.learn((bidder, limit) for bidder, limits in ends for limit in limits)
-        whole = [_Interval(n, *self._range) for n in range(len(self._bidders))]
-        for interval in bisect(self._known, whole, self._middle, self._halves, _MOST_HALVINGS):
-            n, (start, end) = interval.question, self._ends(interval)
-            at_start, at_end = self._height(n, start), self._height(n, end)
-            self._totals[n] += (end - start) * (at_start + at_end) / 2
-            self._errors[n] += (end - start) * abs(at_start - at_end)
+        pending = [_Interval(n, *self._range) for n in range(len(self._bidders))]
+        while pending:
+            finished = bisect(self._known, pending, self._middle, self._halves, _MOST_HALVINGS)
+            parts = [_Interval(interval.question, *self._ends(interval)) for interval in finished]
+            not_flat = self._flat_only_at_ends(parts)
+            for n, start, end in (part for part in parts if part not in not_flat):
+                at_start, at_end = self._height(n, start), self._height(n, end)
+                self._totals[n] += (end - start) * (at_start + at_end) / 2
+                self._errors[n] += (end - start) * abs(at_start - at_end)
+            pending = list(not_flat.values())
         return self._totals, self._errors
+
+    def _flat_only_at_ends(self, parts: list[_Interval]) -> dict[_Interval, _Interval]:
+        """The parts that were taken to be flat and are not, each with its inside.
+
+        A single round bid can be an exception, as where code tests `< 10` and `> 10`. So where a
+        wide flat part ends and no other begins, a bid just inside it is tried too.
+        """
+        flat = [(n, a, b) for n, a, b in parts if self._height(n, a) == self._height(n, b)]
+        meeting = Counter((n, bid) for n, *bids in flat for bid in bids)
+        lone_ends = {
+            (n, bid)
+            for (n, bid), count in meeting.items()
+            if count == 1 and bid not in self._limits[n]
+        }
+        insides = {}
+        for n, low, high in flat:
+            if high - low > TIE_WIDTH * high and lone_ends & {(n, low), (n, high)}:
+                start = low * (1 + STEP_PRECISION) if (n, low) in lone_ends else low
+                end = high * (1 - STEP_PRECISION) if (n, high) in lone_ends else high
+                insides[_Interval(n, low, high)] = _Interval(n, start, end)
+        self._known.learn((self._bidders[n], bid) for n, *bids in insides.values() for bid in bids)
+        return {
+            part: inside
+            for part, inside in insides.items()
+            if len(
+                {self._height(part.question, bid) for bid in (part.low, inside.low, inside.high)}
+            )
+            > 1
+        }
 
     def _ends(self, interval: _Interval) -> tuple[float, float]:
         """Of the part that lies within the question's limits."""

@@ -51,8 +51,10 @@ def test_the_keywords_are_the_commands_options(relaybid, monkeypatch, command):
     flags = {flag.replace("-", "_") for flag in re.findall(r"│ [* ]*--([\w-]+)", printed)}
     assert set(keywords(function)) == flags - {"help", "json", "check", "details", "draw"}
     described = " ".join(pydoc.render_doc(function, renderer=pydoc.plaintext).split())
-    for name, field in KINDS[command].experiment.model_fields.items():
-        assert name == "files" or f"{name}: {field.description}" in described
+    experiment = KINDS[command].experiment
+    for name, field in experiment.model_fields.items():
+        is_described = f"{name}: {field.description}" in described
+        assert name == "files" or is_described == (name not in experiment.not_offered)
     assert "**" not in str(inspect.signature(function))
 
 

@@ -24,6 +24,7 @@ from experiments.incentives.proof.solver import LimitReached, Solver, Undecided
 from experiments.incentives.proof.state import state_of
 from experiments.incentives.proof.subject import Award, Path, Provable, Witness
 from experiments.incentives.proof.symbols import Symbol, exact, running
+from experiments.incentives.proof.ties import witness_at_ties
 from experiments.incentives.proof.watching import Step, Watch, watching
 from experiments.incentives.proof.witness import witness_for
 from mechanisms.support.errors import PLUGIN_FAULTS, InputError, blame
@@ -85,6 +86,7 @@ class _Proof:
         witness = self._search()
         if witness is None and not self.doubts:
             self._replay_all()
+            witness = self._test_ties()
         self._check_state()
         if witness is not None:
             return Finding("refuted", len(self.paths), witness=witness)
@@ -240,3 +242,10 @@ class _Proof:
                 replay(self.auction, path, self.paths, rng)
             except InputError as error:
                 raise Undecided(str(error)) from error
+
+    def _test_ties(self) -> Witness | None:
+        try:
+            with self._watching(with_stand_ins=False):
+                return witness_at_ties(self.auction, self.paths)
+        except InputError as error:
+            raise Undecided(str(error)) from error

@@ -21,6 +21,7 @@ from experiments.incentives.proof.subject import Provable, Witness
 from experiments.incentives.round_numbers import ROUNDERS
 from mechanisms.support.arrays import decimal
 from mechanisms.support.errors import InputError
+from mechanisms.support.payoffs import Payoffs
 from mechanisms.support.tolerances import BESIDE_A_BORDER
 
 _LARGE_GAINS = (Fraction(1, 2), Fraction(1, 20), Fraction(1, 1000))
@@ -97,22 +98,28 @@ def _confirmed(auction: Provable, question: Question, exact: Values) -> Witness 
     bidder, names = question.bidder, auction.domain.bids[question.bidder]
     point = {name: float(value) for name, value in with_ends(exact, question.ends).items()}
     if question.is_loss:
-        return _replayed(auction, point, bidder, None)
+        return replayed(auction, point, bidder, None)
     told = {name: point.pop(lie_of(name), point[name]) for name in names}
-    witness = _replayed(auction, point, bidder, told)
+    witness = replayed(auction, point, bidder, told)
     if witness is None and auction.has_myersons:  # if the amount rises, one of the two bids gains
-        return _replayed(auction, point | told, bidder, {name: point[name] for name in names})
+        return replayed(auction, point | told, bidder, {name: point[name] for name in names})
     return witness
 
 
-def _replayed(
+def replayed(
     auction: Provable, point: dict[str, float], bidder: int, told: dict[str, float] | None
 ) -> Witness | None:
-    valuations = np.array([point[name] for name in auction.domain.bids[bidder]])
+    valuations = [point[name] for name in auction.domain.bids[bidder]]
+    honest = auction.real(point).baseline.take(bidder)
+    lying = None if told is None else auction.real(point | told).baseline.take(bidder)
+    gain, lie = gain_of(valuations, honest, lying), None if told is None else list(told.values())
+    return Witness(point, bidder, lie, gain) if gain else None
+
+
+def gain_of(valuations: list[float], honest: Payoffs, lying: Payoffs | None) -> float:
+    """By lying, or else by staying away. It is 0 unless it is more than rounding could explain."""
     gain = noise = 0.0
-    for sign, profile in [(-1, point)] if told is None else [(-1, point), (1, point | told)]:
-        own = auction.real(profile).baseline.take(bidder)
-        cost = own._replace(amount=np.sum(valuations * own.amount))
+    for sign, own in [(-1, honest)] if lying is None else [(-1, honest), (1, lying)]:
+        cost = own._replace(amount=np.sum(np.array(valuations) * own.amount))
         gain, noise = gain + sign * float(cost.utility(1)), noise + float(cost.tolerance(1))
-    lie = None if told is None else list(told.values())
-    return Witness(point, bidder, lie, gain) if gain > noise else None
+    return gain if gain > noise else 0.0

@@ -76,7 +76,8 @@ class Proof(Limits, AuctionExperiment):
         for name in sorted(self.model_fields_set):
             if name in self.not_offered:
                 raise SettingError(f"{name} does not apply to a proof, which draws no cells")
-            if name in FILE_SETTINGS and not self.files:
+            is_default = getattr(self, name) == type(self).model_fields[name].default
+            if name in FILE_SETTINGS and not self.files and not is_default:
                 raise SettingError(
                     f"{name} applies to a market file. Without one, the proof sets its own scope"
                 )

@@ -142,7 +142,9 @@ class _SymbolicMarket(Market):
 
     @property
     def radio(self) -> Any:  # type: ignore[override]
-        running[-1].give_up("the code reads `market.radio`, which the proof does not vary")
+        running[-1].give_up(
+            "the code copies the market or reads `market.radio`, which needs a file"
+        )
 
     def without(self, absent: Bools) -> Self:
         gap = np.where(absent, np.nan, 0)[:, None]

@@ -38,7 +38,7 @@ def proved_scope(
     if is_approximate:
         sentence += " Constants are rounded, so a gain of up to 1e-9 of a cost was allowed."
     if not has_winner:
-        sentence += " But nobody ever wins, so this says little."
+        sentence += f" But no {words.bidder} ever has any {words.amount}, so this says little."
     return sentence
 
 

@@ -67,7 +67,7 @@ def summarise(proof: "Proof", auctions: dict[AuctionKey, list[Attempt]]) -> Resu
         paths = sum(attempt.record.paths for attempt in attempts)
         line = new_line(record.labels, record.verdict, paths, record.reason)
         if record.verdict == "proved":
-            line["scope"] = _scope(attempts, mechanism)
+            line["scope"] = _scope(attempts, mechanism, given)
         else:
             line["scope"] = _unproved_scope(record, markets, proof)
             if sizes := _proved_sizes(attempts):
@@ -88,8 +88,10 @@ def summarise(proof: "Proof", auctions: dict[AuctionKey, list[Attempt]]) -> Resu
     return replace(Result.of(proof.command, lines), lies=lies)
 
 
-def _scope(attempts: list[Attempt], mechanism: Plugin) -> str:
+def _scope(attempts: list[Attempt], mechanism: Plugin, given: Case | None) -> str:
     records, where = [attempt.record for attempt in attempts], "this market"
+    if given is not None and not given.alive.all():
+        where += ", without the relays whose battery is 0"
     if sizes := _proved_sizes(attempts):
         where = sentences.every_market(records[0].scenario, sizes, mechanism.built_in)
     scope = sentences.proved_scope(

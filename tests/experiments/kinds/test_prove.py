@@ -15,7 +15,7 @@ from benchmarks.proofs import ONE_MARKET
 from benchmarks.variants import VARIANTS
 from experiments import audit, load_results, prove, prove_function, run_study
 from experiments.kinds.prove.markets import patterns
-from mechanisms import Case, InputError, Outcome, get_mechanism, write_market
+from mechanisms import Allocator, Case, InputError, Outcome, get_mechanism, write_market
 from mechanisms.auctions.clearing import Clearing
 from tests import enumeration, functions
 from tests.samples import EXAMPLES, example_path, identical, small_market
@@ -220,7 +220,7 @@ def test_an_invalid_outcome_in_a_narrow_window_is_not_proved():
 
 def test_a_mechanism_that_picks_no_winner_is_not_praised():
     idle = Written(lambda market, bids: Outcome([-1] * len(bids), [0] * len(bids)))
-    assert "nobody ever wins" in line_of(identical(2, 1), mechanism=idle)["scope"]
+    assert "no relay ever has any energy" in line_of(identical(2, 1), mechanism=idle)["scope"]
 
 
 @pytest.mark.parametrize(
@@ -348,3 +348,24 @@ def test_a_file_keeps_its_names():
     (example,) = result.counterexamples
     assert f"Relay {example.case.relay_names[example.relay]} " in result.lines[0]["counterexample"]
     assert line_of(example_path("paper-example-1"), mechanism="proposed")["verdict"] == "proved"
+
+
+def test_a_flaw_that_needs_equal_bids_is_found():
+    (design,) = (x for x in VARIANTS if "> for >= in finding the next bid" in x.name)
+    result = prove(Case.of(ONE_MARKET[design.scenario], [1, 2, 3]), mechanism=design.mechanism)
+    (example,) = result.counterexamples
+    assert replayed_gain(design.mechanism, example) > 0
+
+
+def test_an_allocation_with_a_gap_at_a_round_bid_is_refuted():
+    class Tiers(Allocator):
+        def allocate(self, market, bids):
+            return [0 if bids[0] < 10 or 10 < bids[0] < 15 else -1]
+
+    (example,) = prove(identical(1, 1, max_bid=20), mechanism=Tiers()).counterexamples
+    assert replayed_gain(Tiers(), example) > 0
+
+
+def test_the_scope_says_that_dead_relays_are_left_out():
+    case = Case.of(ONE_MARKET["constant-rate"], batteries=[0, 1, 0.5])
+    assert "without the relays whose battery is 0" in line_of(case, mechanism="vcg")["scope"]

@@ -5,7 +5,9 @@ from agents import draw_case
 from experiments import audit, clear, compare
 from mechanisms import Allocator, InputError, Links, Market, Mechanism, Outcome, get_mechanism
 from mechanisms.interface.mechanism import WhatIf
-from mechanisms.support.myerson import _Integrals
+from mechanisms.support.auction import Auction
+from mechanisms.support.myerson import WithMyerson, _Integrals
+from mechanisms.support.payoffs import Payoffs
 from tests.samples import EXAMPLES, example, small_market
 
 GREEDY = f"{EXAMPLES}/plugins/greedy.py:Greedy"
@@ -133,3 +135,28 @@ def test_a_wrong_integral_fails_the_audit(monkeypatch, name, factor):
     monkeypatch.setattr(_Integrals, "computed", wrong)
     cells = {"scenario": "constant-power", "relays": 4, "destinations": 2, "markets": 1}
     assert audit(mechanism=name, edge_markets=0, **cells).table.verdict.tolist() == ["manipulable"]
+
+
+@pytest.mark.parametrize("exception", [10, 5, 7.5, 15, 12.5, 16.25])
+@pytest.mark.parametrize("price", [6, 10, 13, 17])
+def test_a_single_round_bid_does_not_change_the_integral(price, exception):
+    class Posted(Allocator):
+        def allocate(self, market, bids):
+            return [0 if (bids[0] < price) != (bids[0] == exception) else -1]
+
+    links = Links(np.ones((1, 1)), np.ones((1, 1)), np.zeros((1, 1)))
+    market = Market("constant-rate", revenue_per_mbps=1, links=links, processing_power_w=[0])
+    assert Posted().clear(market, np.array([1.0])).payment[0] == pytest.approx(price, rel=1e-9)
+
+
+def test_nor_where_the_amount_falls_smoothly():
+    class Sliding(Auction):
+        def payoffs_at(self, bidders, bids):
+            amount = np.where(bids == 10, 0, np.maximum(15 - bids, 0))
+            return Payoffs(np.zeros(len(bids)), amount, amount > 0, np.zeros(len(bids)))
+
+        baseline = at = None
+
+    auction = WithMyerson(Sliding(np.array([1.0]), 0, 20, None))
+    (payment,) = auction.payoffs_at(np.array([0]), np.array([1.0])).payment
+    assert payment == pytest.approx(14 + 14**2 / 2, rel=1e-5)
