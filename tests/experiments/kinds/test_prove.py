@@ -357,13 +357,26 @@ def test_a_flaw_that_needs_equal_bids_is_found():
     assert replayed_gain(design.mechanism, example) > 0
 
 
-def test_an_allocation_with_a_gap_at_a_round_bid_is_refuted():
-    class Tiers(Allocator):
-        def allocate(self, market, bids):
-            return [0 if bids[0] < 10 or 10 < bids[0] < 15 else -1]
+class Tiers(Allocator):
+    """A bid of exactly 10 falls between its two tiers."""
 
-    (example,) = prove(identical(1, 1, max_bid=20), mechanism=Tiers()).counterexamples
-    assert replayed_gain(Tiers(), example) > 0
+    def __init__(self, price):
+        self.price = price
+
+    def allocate(self, market, bids):
+        return [0 if bids[0] < 10 or 10 < bids[0] < self.price else -1]
+
+
+def test_a_gap_at_one_bid_is_a_tie_and_spoils_no_other_payment():
+    case, mechanism = identical(1, 1, max_bid=20), Tiers(price=15)
+    assert line_of(case, mechanism=mechanism)["verdict"] == "proved"
+    paid = [mechanism.clear(case.market, [bid]).payment[0] for bid in (1, 9, 11, 14)]
+    assert paid == pytest.approx([15] * 4)
+
+
+def test_a_gap_that_shows_among_the_round_bids_is_refuted():
+    (example,) = prove(identical(1, 1, max_bid=20), mechanism=Tiers(price=17)).counterexamples
+    assert replayed_gain(Tiers(price=17), example) > 0
 
 
 def test_the_scope_says_that_dead_relays_are_left_out():
