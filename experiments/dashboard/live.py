@@ -1,6 +1,7 @@
 """The model behind the dashboard: a RelayModel that also keeps what the plots need."""
 
 import threading
+import time
 from collections import deque
 
 import numpy as np
@@ -14,6 +15,7 @@ from mechanisms.interface.repeatability import check_repeatable
 from mechanisms.support.errors import choose
 
 _KEPT_ROUNDS = 2000
+_BETWEEN_DRAWINGS_S = 0.1
 
 
 class LiveModel(RelayModel):
@@ -52,8 +54,10 @@ class LiveModel(RelayModel):
         self.step()
 
     def step(self) -> None:
-        # Steps that came faster than the drawing would restart it for ever, and freeze the page.
-        self.shown.wait(timeout=20)
+        # A step during a drawing makes that thread draw again. If it is the thread that handles
+        # clicks, a run of such steps freezes the page. So wait until no new drawing follows.
+        while not self.shown.is_set() and self.shown.wait(timeout=20):
+            time.sleep(_BETWEEN_DRAWINGS_S)
         with self.lock:
             played, labels = self.play(), np.array([relay.label for relay in self.relays])
             gain, paid = gain_over_truth(played), played.auction.outcome.payment.sum()

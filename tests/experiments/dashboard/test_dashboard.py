@@ -164,3 +164,19 @@ def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setattr(launch, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r'pip install "\.\[dashboard\]"'):
         launch.launch()
+
+
+def test_a_step_waits_out_a_drawing_that_follows_another(monkeypatch):
+    offer = Offer(f"{EXAMPLES}/markets/measured.csv", "constant-rate", [], [])
+    model = LiveModel(offer, **offer.first_settings())
+    drawings, steps_seen = [1, 2], []
+
+    def finish_drawing(timeout):
+        steps_seen.append(len(model.accounts))
+        drawings.pop()
+        return True
+
+    monkeypatch.setattr(model.shown, "is_set", lambda: not drawings)
+    monkeypatch.setattr(model.shown, "wait", finish_drawing)
+    model.step()
+    assert steps_seen == [1, 1] and len(model.accounts) == 2
