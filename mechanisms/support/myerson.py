@@ -116,14 +116,12 @@ class _Integrals:
                 end = high * (1 - STEP_PRECISION) if (n, high) in lone_ends else high
                 insides[_Interval(n, low, high)] = _Interval(n, start, end)
         self._known.learn((self._bidders[n], bid) for n, *bids in insides.values() for bid in bids)
-        return {
-            part: inside
-            for part, inside in insides.items()
-            if len(
-                {self._height(part.question, bid) for bid in (part.low, inside.low, inside.high)}
-            )
-            > 1
-        }
+        not_flat = {}
+        for part, inside in insides.items():
+            heights = {self._height(part.question, x) for x in (part.low, inside.low, inside.high)}
+            if len(heights) > 1:
+                not_flat[part] = inside
+        return not_flat
 
     def _ends(self, interval: _Interval) -> tuple[float, float]:
         """Of the part that lies within the question's limits."""

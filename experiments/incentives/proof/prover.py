@@ -22,7 +22,7 @@ from experiments.incentives.proof.polynomials import Quotient
 from experiments.incentives.proof.replay import replay
 from experiments.incentives.proof.solver import LimitReached, Solver, Undecided
 from experiments.incentives.proof.state import state_of
-from experiments.incentives.proof.subject import Award, Path, Provable, Witness
+from experiments.incentives.proof.subject import Award, Path, Provable, Witness, as_floats
 from experiments.incentives.proof.symbols import Symbol, exact, running
 from experiments.incentives.proof.ties import witness_at_ties
 from experiments.incentives.proof.watching import Step, Watch, watching
@@ -85,8 +85,7 @@ class _Proof:
         self.list_paths(most_paths)
         witness = self._search()
         if witness is None and not self.doubts:
-            self._replay_all()
-            witness = self._test_ties()
+            witness = self._test_on_real_code()
         self._check_state()
         if witness is not None:
             return Finding("refuted", len(self.paths), witness=witness)
@@ -213,8 +212,7 @@ class _Proof:
                 raise LimitReached(f"the code uses {use}, so it may depend on more than the bids")
 
     def _clear_at(self, point: dict[str, Any]) -> None:
-        real = self.auction.real({name: float(value) for name, value in point.items()})
-        _ = (real.allocation_rule or real).baseline
+        self.auction.real_payoffs(as_floats(point))
 
     def _warm_up(self) -> None:
         """Call it for real. The first call may make imports and fill caches, but no later one."""
@@ -234,17 +232,13 @@ class _Proof:
             if self._state.setdefault(name, state) != state:
                 raise LimitReached(f"a call changes {name}, so the next call may act otherwise")
 
-    def _replay_all(self) -> None:
+    def _test_on_real_code(self) -> Witness | None:
+        """Replay every path, and then try some ties."""
         rng = np.random.default_rng(0)
         self._check_state()  # of the code that only some path has reached
-        for path in self.paths:
-            try:
-                replay(self.auction, path, self.paths, rng)
-            except InputError as error:
-                raise Undecided(str(error)) from error
-
-    def _test_ties(self) -> Witness | None:
         try:
+            for path in self.paths:
+                replay(self.auction, path, self.paths, rng)
             with self._watching(with_stand_ins=False):
                 return witness_at_ties(self.auction, self.paths)
         except InputError as error:

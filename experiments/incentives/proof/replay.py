@@ -13,7 +13,7 @@ import numpy as np
 from experiments.incentives.proof.conditions import Condition, Domain
 from experiments.incentives.proof.polynomials import Quotient
 from experiments.incentives.proof.solver import Undecided
-from experiments.incentives.proof.subject import Path, Provable
+from experiments.incentives.proof.subject import Path, Provable, as_floats
 from experiments.incentives.proof.watching import Watch, watching
 from mechanisms.support.errors import IllConditioned
 from mechanisms.support.payoffs import Payoffs
@@ -25,19 +25,18 @@ Values = dict[str, float]
 def replay(auction: Provable, path: Path, paths: list[Path], rng: np.random.Generator) -> None:
     """Raises Undecided if the real code does what no path that passes there would do."""
     domain = auction.domain
-    point = {name: float(value) for name, value in path.point.items()}
+    point = as_floats(path.point)
     paths = [path, *(other for other in paths if other.ends == path.ends)]
-    for name in _free_bids(
-        domain, path
-    ):  # Z3's own point may lie at an edge, or at telltale numbers
+    # Z3's own point may lie at an edge, or at telltale numbers.
+    for name in _free_bids(domain, path):
         low, high = _room(domain, path, point, name)
         point[name] = low + (high - low) * rng.uniform(0.25, 0.75)
     with nullcontext() if auction.users_code is None else watching(False) as watch:
-        payoffs = _real_payoffs(auction, point)
+        payoffs = auction.real_payoffs(point)
     _check(auction, paths, point, payoffs, watch)
     for near in _beside_borders(domain, path, point):
         with suppress(IllConditioned):  # a refusal is no wrong answer
-            _check(auction, paths, near, _real_payoffs(auction, near), None)
+            _check(auction, paths, near, auction.real_payoffs(near), None)
 
 
 def _free_bids(domain: Domain, path: Path) -> list[str]:
@@ -46,11 +45,6 @@ def _free_bids(domain: Domain, path: Path) -> list[str]:
 
 def _top_bid(domain: Domain, point: Values) -> float:
     return max(point[name] for name in domain.all_bids) or float(domain.highest_bid.at(point))
-
-
-def _real_payoffs(auction: Provable, point: Values) -> Payoffs:
-    real = auction.real(point)
-    return (real.allocation_rule or real).baseline
 
 
 def _check(

@@ -8,11 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.incentives.proof.conditions import Condition, Domain, Ends, Signs
-from experiments.incentives.proof.polynomials import Polynomial, Quotient
+from experiments.incentives.proof.polynomials import Point, Polynomial, Quotient
 from experiments.incentives.proof.symbols import Symbol
 from experiments.incentives.proof.watching import Step
 from mechanisms.support.arrays import Floats
 from mechanisms.support.auction import Auction
+from mechanisms.support.payoffs import Payoffs
+
+
+def as_floats(point: Point) -> dict[str, float]:
+    return {name: float(value) for name, value in point.items()}
 
 
 class Provable(ABC):
@@ -35,6 +40,11 @@ class Provable(ABC):
     @abstractmethod
     def real(self, point: Mapping[str, float]) -> Auction:
         """The untouched auction, at these values of the variables."""
+
+    def real_payoffs(self, point: Mapping[str, float]) -> Payoffs:
+        """Of the code that is traced, so without Myerson's payments where relaybid adds them."""
+        real = self.real(point)
+        return (real.allocation_rule or real).baseline
 
     def bids_at(self, point: Mapping[str, float]) -> Floats:
         return np.array([point[name] for name in self.domain.all_bids])

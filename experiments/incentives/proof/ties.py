@@ -1,18 +1,15 @@
 """A test of ties, which a proof leaves out: every profile of a few round bids, on the real code."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
 
 import numpy as np
 
-from experiments.incentives.proof.subject import Path, Provable, Witness
+from experiments.incentives.proof.subject import Path, Provable, Witness, as_floats
 from experiments.incentives.proof.witness import gain_of, replayed
 from mechanisms.support.errors import IllConditioned
 
 _MOST_PROFILES = 256
-
-Point = dict[str, float]
 
 
 def witness_at_ties(auction: Provable, paths: list[Path]) -> Witness | None:
@@ -20,14 +17,14 @@ def witness_at_ties(auction: Provable, paths: list[Path]) -> Witness | None:
     payoffs = {}
     for n, point in enumerate(points):
         with suppress(IllConditioned):
-            real = auction.real(point)
-            payoffs[n] = (real.allocation_rule or real).baseline
+            payoffs[n] = auction.real_payoffs(point)
     for bidder, names in enumerate(auction.domain.bids):
         by_rivals: dict[tuple[float, ...], list[int]] = {}
         for n in payoffs:
             rivals = tuple(value for name, value in points[n].items() if name not in names)
             by_rivals.setdefault(rivals, []).append(n)
-        for truth, lie in _pairs(by_rivals):
+        pairs = (pair for group in by_rivals.values() for pair in product(group, repeat=2))
+        for truth, lie in pairs:
             valuations, told = ([points[n][name] for name in names] for n in (truth, lie))
             honest, lying = (payoffs[n].take(bidder) for n in (truth, lie))
             if auction.has_myersons:  # pricing is slow, and can fail only if the amount rises
@@ -40,11 +37,7 @@ def witness_at_ties(auction: Provable, paths: list[Path]) -> Witness | None:
     return None
 
 
-def _pairs(groups: dict[tuple[float, ...], list[int]]) -> Iterator[tuple[int, int]]:
-    return ((truth, lie) for group in groups.values() for truth in group for lie in group)
-
-
-def _round_points(auction: Provable, paths: list[Path]) -> list[Point]:
+def _round_points(auction: Provable, paths: list[Path]) -> list[dict[str, float]]:
     """Each bid that is ever compared is at a quarter, a half or three quarters of its range."""
     domain = auction.domain
     compared = {name for path in paths for p in path.signs for name in p.variables}
@@ -52,10 +45,9 @@ def _round_points(auction: Provable, paths: list[Path]) -> list[Point]:
     exact = domain.completed({})
     low, high = float(domain.lowest_bid.at(exact)), float(domain.highest_bid.at(exact))
     levels = np.linspace(low, high, 5)[1:-1].tolist()
-    while levels and len(levels) ** len(names) > _MOST_PROFILES:
+    while len(levels) ** len(names) > _MOST_PROFILES:
         levels.pop()
-    ordinary = {name: float(value) for name, value in exact.items()}
-    ordinary |= dict.fromkeys(domain.all_bids, (low + high) / 2)
+    ordinary = as_floats(exact) | dict.fromkeys(domain.all_bids, (low + high) / 2)
     return [
         ordinary | dict(zip(names, bids, strict=True))
         for bids in product(levels, repeat=len(names))

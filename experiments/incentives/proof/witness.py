@@ -17,7 +17,7 @@ from experiments.incentives.proof.conditions import (
 from experiments.incentives.proof.lies import Question
 from experiments.incentives.proof.polynomials import Polynomial, Quotient
 from experiments.incentives.proof.solver import Alternatives, LimitReached, Solver, Values
-from experiments.incentives.proof.subject import Provable, Witness
+from experiments.incentives.proof.subject import Provable, Witness, as_floats
 from experiments.incentives.round_numbers import ROUNDERS
 from mechanisms.support.arrays import decimal
 from mechanisms.support.errors import InputError
@@ -96,7 +96,7 @@ def _nudged(domain: Domain, point: Values) -> Values:
 
 def _confirmed(auction: Provable, question: Question, exact: Values) -> Witness | None:
     bidder, names = question.bidder, auction.domain.bids[question.bidder]
-    point = {name: float(value) for name, value in with_ends(exact, question.ends).items()}
+    point = as_floats(with_ends(exact, question.ends))
     if question.is_loss:
         return replayed(auction, point, bidder, None)
     told = {name: point.pop(lie_of(name), point[name]) for name in names}

@@ -8,7 +8,7 @@ from mechanisms.interface.mechanism import WhatIf
 from mechanisms.support.auction import Auction
 from mechanisms.support.myerson import WithMyerson, _Integrals
 from mechanisms.support.payoffs import Payoffs
-from tests.samples import EXAMPLES, example, small_market
+from tests.samples import EXAMPLES, example, identical, small_market
 
 GREEDY = f"{EXAMPLES}/plugins/greedy.py:Greedy"
 
@@ -144,8 +144,7 @@ def test_a_single_round_bid_does_not_change_the_integral(price, exception):
         def allocate(self, market, bids):
             return [0 if (bids[0] < price) != (bids[0] == exception) else -1]
 
-    links = Links(np.ones((1, 1)), np.ones((1, 1)), np.zeros((1, 1)))
-    market = Market("constant-rate", revenue_per_mbps=1, links=links, processing_power_w=[0])
+    market = identical(1, 1, max_bid=20).market
     assert Posted().clear(market, np.array([1.0])).payment[0] == pytest.approx(price, rel=1e-9)
 
 
