@@ -9,14 +9,18 @@ from mechanisms.support.errors import InputWarning
 
 
 def failure_message(result: Result) -> str | None:
-    """None if every auction passed. An error on an edge market then gives a warning."""
+    """None if every auction passed. An edge market's error or an open suspicion only warns."""
     failed = [line for line in result.lines if not line["passes"]]
     for line in result.lines:
         if line["edge_errors"]:
             message = f"{line['edge_errors']:,} edge markets were not audited: {line['edge_error']}"
             warnings.warn(message, InputWarning, stacklevel=3)
+        if line["passes"] and line["unconfirmed"]:
+            warnings.warn(line["unconfirmed"], InputWarning, stacklevel=3)
     if not failed:
         return None
+    if not result.lies and failed[0]["unconfirmed"]:
+        return failed[0]["unconfirmed"]
     if not result.lies:
         return f"nothing was tested: no bidder can win in {failed[0]['mechanism']}"
     saved_examples = KINDS[result.command].saved_markets(result)[: len(result.counterexamples)]
@@ -24,6 +28,8 @@ def failure_message(result: Result) -> str | None:
     saved, _ = min(pairs, key=lambda pair: (pair[1].flaw in ("loss", "claim"), pair[0].size))
     others = [other.title for other in saved_examples if other is not saved]
     parts = [saved.explanation, _as_text(saved.section()), f"To replay it:\n\n{saved.script()}"]
+    if assumption := next((line["assumption"] for line in failed if line["assumption"]), None):
+        parts.insert(1, assumption)
     if others:
         parts.insert(2, f"Not shown: {'; '.join(others)}.")
     return "\n\n".join(parts)

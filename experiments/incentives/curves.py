@@ -13,7 +13,7 @@ from mechanisms.support.auction import Auction
 from mechanisms.support.errors import PluginError
 
 POINTS = 300
-AVERAGED_POINTS = 15  # each is a mean over many draws
+AVERAGED_POINTS, AVERAGED_DRAWS = 15, 100  # each point is a mean over so many draws
 
 
 class Mark(NamedTuple):
@@ -29,6 +29,11 @@ class Curve:
     utility: Floats
     truth: Mark
     best: Mark
+
+    def marked(self, truth: float, best: float) -> "Curve":
+        """With these utilities at its marks, which come from more draws than the line does."""
+        marks = Mark(self.truth.bid, truth), Mark(self.best.bid, best)
+        return Curve(self.bids, self.utility, *marks)
 
 
 def utility_curve(auction: Auction, valuations: Floats, bidder: int) -> Curve:

@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.incentives.any_valuation import largest_gain
+from experiments.incentives.rises import rising_bids
 from experiments.incentives.round_numbers import told_apart
-from experiments.incentives.samples import BidSamples
+from experiments.incentives.samples import BidSamples, merged
+from experiments.incentives.search import BUDGET, search
+from mechanisms.support.arrays import Floats
 from mechanisms.support.auction import Auction, Words
 from mechanisms.support.bisection import KnownPayoffs, Question, bisect
 from mechanisms.support.errors import PluginError
@@ -26,6 +29,8 @@ class Flaw(NamedTuple):
     low: Payoffs
     high: Payoffs
     words: Words
+    #: False if the amount rises with a bid elsewhere, so that no payment can be called truthful.
+    is_monotone: bool = True
 
     @property
     def kind(self) -> str:
@@ -34,6 +39,10 @@ class Flaw(NamedTuple):
         if abs(change) <= COST_ERROR * abs(self.high.amount):
             return "payment-moves"
         return f"{self.words.amount}-rises" if change > 0 else "wrong-price"
+
+    @property
+    def is_rise(self) -> bool:
+        return self.kind.endswith("-rises")
 
     def sentence(self) -> str:
         low, high, words = self.low, self.high, self.words
@@ -90,7 +99,7 @@ class Flaw(NamedTuple):
         return "at most " if self._price > self._nearest_price else "at least "
 
     def _sellers_price(self) -> str:
-        low_bid, high_bid, low, high, words = self
+        low_bid, high_bid, low, high, words, _ = self
         if self._price <= 0 and self._bound:
             return (
                 f"a bid of {high_bid:.4g} is paid {high.payment:.4g} for "
@@ -98,12 +107,15 @@ class Flaw(NamedTuple):
                 f"{low.payment:.4g}, for {words.quantity(f'{low.amount:.4g}')}."
             )
         paid, due = told_apart(low.payment, high.payment + self._nearest_price * self._step)
-        return f"{self._priced('loses')} It is paid {paid}, where {self._bound}{due} is truthful."
+        return self._priced("loses") + self._correction(f"is paid {paid}", due)
 
     def _buyers_price(self) -> str:
         truthful = self._nearest_price * self._step - self.low.payment
         pays, due = told_apart(0 - self.high.payment, truthful)
-        return f"{self._priced('wins')} It pays {pays}, where {self._bound}{due} is truthful."
+        return self._priced("wins") + self._correction(f"pays {pays}", due)
+
+    def _correction(self, payment: str, due: str) -> str:
+        return f" It {payment}, where {self._bound}{due} is truthful." if self.is_monotone else ""
 
     def _priced(self, verb: str) -> str:
         price, critical = told_apart(self._price, self._nearest_price)
@@ -116,8 +128,31 @@ class Flaw(NamedTuple):
 
 
 def diagnose(
-    auction: Auction, bidder: int, valuation: float, bid: float, close_in: bool = True
+    auction: Auction, bidder: int, valuation: float, bid: float, is_monotone: bool = True
 ) -> Flaw:
+    """If the allocation is known not to be monotone, a rise in this bidder's amount comes first.
+
+    No payment can mend that, and it need not lie between the valuation and the lie.
+    """
+    flaw = _between_the_bids(auction, bidder, valuation, bid)
+    if is_monotone or flaw.is_rise:
+        return flaw
+    return rise_of(auction, bidder, np.array([valuation, bid])) or flaw._replace(is_monotone=False)
+
+
+def rise_of(auction: Auction, bidder: int, bids: Floats) -> Flaw | None:
+    """Two round bids at which the bidder's amount rises, from these bids and a search."""
+    unpaid, own = auction.allocation_rule or auction, np.array([bidder])
+    with suppress(PluginError):  # at a bid that the audit did not try
+        given = BidSamples.at(unpaid, own.repeat(len(bids)), bids.astype(float))
+        samples = merged([given, search(unpaid, own, auction.bids, BUDGET)])
+        if found := rising_bids(unpaid, samples):
+            payoffs = auction.payoffs_at(own.repeat(2), np.array(found))
+            return Flaw(*found, payoffs.take(0), payoffs.take(1), auction.words)
+    return None
+
+
+def _between_the_bids(auction: Auction, bidder: int, valuation: float, bid: float) -> Flaw:
     """Close in on the flaw. If two bids show one, so does one half of the range between them."""
     known = KnownPayoffs(auction)
 
@@ -142,7 +177,7 @@ def diagnose(
     known.learn((bidder, end) for end in ends)
     narrowing = [between(*ends)]
     with suppress(PluginError):  # the bids so far show the flaw without the one that failed
-        bisect(known, narrowing[:], middle_of, worse_half, _HALVINGS if close_in else 0)
+        bisect(known, narrowing[:], middle_of, worse_half, _HALVINGS)
     return narrowing[-1]
 
 

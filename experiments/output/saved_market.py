@@ -69,6 +69,8 @@ class SavedMarket(SavedExample):
     #: The command that replays it, and the mechanism to name there.
     command: str
     mechanism: Plugin
+    #: What is said of the market, before the explanation.
+    notes: tuple[str, ...] = ()
 
     def write(self, folder: Path) -> None:
         write_market(self.case, self.path(folder))
@@ -103,7 +105,7 @@ class SavedMarket(SavedExample):
         case, market = self.case, self.case.market
         if market.linked.sum() > _MOST_LINKS:
             size = f"The market has {market.relays} relays and {market.destinations} destinations."
-            return Section(self.title, notes=[size, self.explanation])
+            return Section(self.title, notes=[size, *self.notes, self.explanation])
         tables = _link_tables(market)
         rows = []
         for i in range(market.relays):
@@ -120,7 +122,7 @@ class SavedMarket(SavedExample):
             if getattr(market, name) < np.inf
         ]
         terms = f"Destinations: {market.destinations}; {'; '.join(limits)}."
-        return Section(self.title, header, rows, [terms, self.explanation])
+        return Section(self.title, header, rows, [terms, *self.notes, self.explanation])
 
 
 def _definition(mechanism: Plugin) -> str:

@@ -11,14 +11,19 @@ import numpy as np
 from agents.streams import PROBES, Seed, stream
 from experiments.base.records import AuctionKey, Row
 from experiments.incentives.audit import AuditResult
-from experiments.incentives.expectation import on_fresh_draws
-from experiments.incentives.flaws import Flaw, diagnose
-from experiments.incentives.probe import THOROUGH, ProbeSize
+from experiments.incentives.best_responses import sample_curves
+from experiments.incentives.confirmation import Draws, Finding, on_fresh_draws
+from experiments.incentives.curves import AVERAGED_DRAWS, AVERAGED_POINTS, Curve, curve_through
+from experiments.incentives.flaws import Flaw, diagnose, rise_of
+from experiments.incentives.probe import THOROUGH, ProbeSize, probe
 from experiments.incentives.round_numbers import round_lie
-from experiments.incentives.samples import Misreport
+from experiments.incentives.samples import BidSamples, Misreport, merged
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.auction import Auction, Words
 from mechanisms.support.errors import PluginError
+
+#: What a counterexample says of itself, once its market is no longer the one that was audited.
+SIMPLIFIED = "This is simplified from a market that was audited, so its numbers differ from those."
 
 
 class Terms(NamedTuple):
@@ -29,6 +34,8 @@ class Terms(NamedTuple):
     cell: str
     #: What to do about a run in which nobody can win.
     idle_advice: str
+    #: What the test of a randomised auction still assumes, once payments have a bound.
+    assumed_of_amounts: str = ""
 
 
 class Coverage(NamedTuple):
@@ -61,6 +68,8 @@ class Audited(ABC):
     bidders: Ints
     #: How large it is. Of two markets that fail, the smaller is shown.
     size: int
+    #: The largest payment, to a bidder or from it, if the user has declared one.
+    payment_bound: float | None
 
     def probes(self) -> np.random.Generator:
         return stream(self.seed, PROBES)
@@ -72,6 +81,14 @@ class Audited(ABC):
     @property
     @abstractmethod
     def is_randomised(self) -> bool: ...
+
+    @abstractmethod
+    def unopposed(self, bidder: int, valuation: float) -> Draws:
+        """The auction with the bidder's rivals at the end of the range where they compete least."""
+
+    @abstractmethod
+    def cost_range(self, bidder: int, valuation: float) -> float:
+        """The most by which the bidder's cost can differ between two outcomes."""
 
     @abstractmethod
     def naming(self) -> AbstractContextManager[None]:
@@ -121,8 +138,23 @@ class Audited(ABC):
         """A bid that is not a single number, in words."""
         return None
 
-    def diagnosis(self, lie: "Lie") -> Diagnosis:
-        return Diagnosis(lie.flaw.kind, lie.flaw.sentence())
+    def diagnosis(self, bidder: int, flaw: Flaw, draws: int = 0) -> Diagnosis:
+        return Diagnosis(flaw.kind, flaw.sentence())
+
+    def rise(self, budget: int | None) -> tuple[int, Flaw] | None:
+        """A bidder whose amount rises with its bid, among the bids that the audit tries."""
+
+        def probing(black_box: Auction, some: Ints) -> BidSamples:
+            return probe(black_box, some, self.probes(), self.probe_size)
+
+        auction = self.auction()
+        unpaid = auction.allocation_rule or auction
+        curves = sample_curves(unpaid, self.valuations, self.bidders, budget or probing)
+        samples = merged(filter(None, [curves.exact, curves.black_box]))
+        for bidder in np.flatnonzero(samples.amount_rises(len(self.valuations))).tolist():
+            if flaw := rise_of(auction, bidder, samples.bids[samples.bidders == bidder]):
+                return bidder, flaw
+        return None
 
     def prefers(self, edge: "Lie", to: "Lie") -> bool:
         """Whether a counterexample could start from this lie in an edge market instead."""
@@ -141,16 +173,22 @@ class Lie:
     valuation: float
     bid: float | None
     gain: float
-    #: For a randomised auction: how many fresh draws confirmed it.
-    draws: int = 0
+    #: For a randomised auction: the test on fresh draws that confirmed it.
+    finding: Finding | None = None
     #: The same kind of flaw in an edge market, which may be smaller.
     in_edge_market: "Lie | None" = None
     #: Whether the same allocation passed with Myerson's payments.
     is_repaired: bool = False
+    #: False if the audit saw a higher bid win a larger amount, in this market or another.
+    is_monotone: bool = True
 
     @property
     def labels(self) -> dict[str, str]:
         return self.audited.labels
+
+    @property
+    def draws(self) -> int:
+        return 0 if self.finding is None else self.finding.draws
 
     @property
     def seriousness(self) -> tuple[bool, float]:
@@ -165,11 +203,21 @@ class Lie:
     def flaw(self) -> Flaw:
         """Means over draws are too noisy to close in on."""
         assert self.bid is not None
-        close_in = not self.draws
-        return diagnose(self.auction(), self.bidder, self.valuation, self.bid, close_in)
+        auction = self.audited.auction()
+        if self.finding is None:
+            return diagnose(auction, self.bidder, self.valuation, self.bid, self.is_monotone)
+        ends = [(self.valuation, self.finding.truth), (self.bid, self.finding.lie)]
+        (low_bid, low), (high_bid, high) = sorted(ends)
+        return Flaw(low_bid, high_bid, low.payoffs, high.payoffs, auction.words)
 
-    def auction(self) -> Auction:
-        return on_fresh_draws(self.audited.auction, self.draws)
+    def mean_curve(self) -> Curve:
+        """Of a randomised auction. The marks are from the full sample, and the line from a part."""
+        assert self.finding is not None
+        bid = self.valuation if self.bid is None else self.bid
+        auction = on_fresh_draws(self.audited.auction, AVERAGED_DRAWS)
+        curve = curve_through(auction, self.bidder, self.valuation, bid, AVERAGED_POINTS)
+        honest = self.finding.truthful_utility
+        return curve.marked(honest, honest if self.bid is None else honest + self.gain)
 
     def counterexample(self) -> Any:
         return self.audited.counterexample(self)
@@ -180,5 +228,5 @@ class Lie:
             return self
         found = Misreport(self.bidder, self.valuation, self.bid, self.gain)
         with suppress(PluginError):
-            found = round_lie(self.auction(), found)
+            found = round_lie(self.audited.auction(), found)
         return replace(self, valuation=found.valuation, bid=found.bid, gain=found.gain)

@@ -1,7 +1,7 @@
 """What `audit` and `audit-function` share: the audit of each market, and of each edge market."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -11,15 +11,32 @@ from experiments.base.experiment import FIRST_EXTRA, Experiment, Sink
 from experiments.base.records import AuctionKey, Record, Row
 from experiments.base.result import Result
 from experiments.base.settings import MAX_MARKETS
-from experiments.incentives.audit import audit_instance
+from experiments.incentives.audit import AuditResult, audit_instance
 from experiments.incentives.coalitions import best_coalition
-from experiments.incentives.expectation import audit_in_expectation, level_of
+from experiments.incentives.confirmation import level_of
+from experiments.incentives.expectation import (
+    audit_single_draws,
+    single_draws_of,
+    suspect_in_expectation,
+)
+from experiments.incentives.probe import LIGHT
 from experiments.kinds.audit.audited import Audited, Coverage, Terms
 from experiments.kinds.audit.edges import EdgeRecord, audit_edge
-from experiments.kinds.audit.records import AuditRecord, found_in
+from experiments.kinds.audit.records import AuditRecord, found_in, leave_open
 from experiments.kinds.audit.summary import summarise
+from experiments.kinds.audit.suspicions import findings_in_full, with_findings
 
 EdgeCount = Annotated[int, Field(ge=0, le=MAX_MARKETS)]
+PaymentBound = Annotated[
+    float | None,
+    Field(
+        gt=0,
+        le=1e100,
+        description="The largest payment that can occur, in any market and draw. The test of a "
+        "randomised auction then assumes nothing about rare payments.",
+    ),
+]
+_SEARCHED_DRAWS = 4  # of a file; further draws are probed
 _PRICED_MARKETS = 5  # in which Myerson's payments are computed and tested, at 40 calls a winner
 
 
@@ -36,6 +53,7 @@ class Auditing(Experiment):
         markets: int = Field(init=False)
         budget: int | None = Field(init=False)
         coalitions: bool = Field(init=False)
+        payment_bound: float | None = Field(init=False)
 
     @abstractmethod
     def audited(self, index: int) -> Iterator[Audited]:
@@ -99,10 +117,7 @@ class Auditing(Experiment):
             if auction.stream is None:
                 result = audit_draw(auction)
             if one.is_randomised:  # which may have shown only now
-                level = level_of(one.index, self.false_alarm_parts)
-                result, optional["held_in_every_draw"], optional["draws"] = audit_in_expectation(
-                    one.auction, audit_draw, valuations, one.bidders, level, is_file
-                )
+                result, optional = self._in_expectation(one, audit_draw)
             best = result.best
             best.error_bound[best.error_bound <= one.harmless_error] = 0
             is_decided = best.gain.any() or (result.other is not None and not is_file)
@@ -115,5 +130,30 @@ class Auditing(Experiment):
         if broken := one.broken_claims():
             optional["broken_claims"] = broken
         found = found_in(result, valuations) | optional | one.own_fields(auction, result)
+        if "relays" in found:
+            leave_open(found["relays"], optional.get("findings", []))
         assert issubclass(self.record, AuditRecord)
         return self.record(key=one.key, **one.place, **found)
+
+    def _in_expectation(
+        self, one: Audited, audit_draw: Callable[..., AuditResult]
+    ) -> tuple[AuditResult, Row]:
+        """A file's suspicions are tested here. Those of drawn markets wait for the summary."""
+        is_file = "market" in one.labels
+
+        def audit_single(number: int) -> AuditResult:
+            if number < (_SEARCHED_DRAWS if is_file else 1):
+                return audit_draw(one.auction(number))
+            lightly = {"budget": None, "in_full": False, "checks_myerson": False, "size": LIGHT}
+            return audit_draw(one.auction(number), **lightly)
+
+        count = single_draws_of(0 if is_file else one.index)
+        singles = audit_single_draws(audit_single, one.valuations, count)
+        result, held, suspicions = suspect_in_expectation(
+            one.auction, singles, one.valuations, one.bidders, is_file
+        )
+        fields: Row = {"held_in_every_draw": held, "single_draws": singles.tried}
+        if not is_file:
+            return result, fields | {"suspicions": suspicions}
+        findings = findings_in_full(one, suspicions, level_of(one.index, self.false_alarm_parts))
+        return with_findings(result, findings), fields | {"findings": findings}

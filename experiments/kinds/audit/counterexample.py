@@ -1,23 +1,24 @@
 """A profitable lie as something anyone can check: a small market and its explanation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from experiments.incentives.curves import AVERAGED_POINTS, POINTS, Curve, curve_through
+from experiments.incentives.curves import POINTS, Curve, curve_through
 from experiments.incentives.flaws import diagnose
 from experiments.kinds.audit.audited import Lie
+from experiments.kinds.audit.sentences import roughly
 from experiments.kinds.audit.shrink import shrink
 from mechanisms.auctions.clearing import Clearing
 from mechanisms.auctions.rational import MOST_LINKS, RationalAuction
+from mechanisms.files.json_market import to_document
 from mechanisms.interface.mechanism import WhatIf
 from mechanisms.markets.case import Case
 from mechanisms.markets.market import Outcome
 from mechanisms.support.arrays import decimal
 from mechanisms.support.plugins import Plugin
-from mechanisms.support.tolerances import TOTAL_ERROR
 
 
 class Crash(NamedTuple):
@@ -43,26 +44,38 @@ class Counterexample:
     #: energy-rises, payment-moves or wrong-price; or loss, where the bids are all truthful.
     flaw: str
     mechanism: Plugin
+    #: Whether relays or destinations were removed, or numbers rounded.
+    is_simplified: bool = False
 
 
 def counterexample(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
     """The case has the liar's valuation, and the rivals' bids."""
     if not lie.draws:
-        case, relay = shrink(mechanism.value, case, lie.bidder, lie.bid)
-        return explained(lie.labels, mechanism, case, relay)
+        return _in_a_small_market(lie, mechanism, case)
     if lie.bid is not None:
         return _on_average(lie, mechanism, case, lie.bid)
     case = _with_rivals_truthful(case, lie.bidder, None)
     fate = f"earns {-lie.gain:.4g} on average, over {lie.draws:,} fresh draws"
-    curve = curve_through(lie.auction(), lie.bidder, lie.valuation, lie.valuation, AVERAGED_POINTS)
-    return _of_a_loss(lie.labels, mechanism, case, lie.bidder, fate, curve)
+    return _of_a_loss(lie.labels, mechanism, case, lie.bidder, fate, lie.mean_curve())
 
 
-def explained(labels: dict[str, str], mechanism: Plugin, case: Case, relay: int) -> Counterexample:
+def _in_a_small_market(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
+    """A user's file is left alone unless it can be made smaller."""
+    whole = _with_rivals_truthful(case, lie.bidder, lie.bid)
+    small, relay = shrink(mechanism.value, case, lie.bidder, lie.bid)
+    if "market" in lie.labels and small.market.linked.shape == whole.market.linked.shape:
+        return explained(lie.labels, mechanism, whole, lie.bidder, lie.is_monotone)
+    found = explained(lie.labels, mechanism, small, relay, lie.is_monotone)
+    return replace(found, is_simplified=to_document(small) != to_document(whole))
+
+
+def explained(
+    labels: dict[str, str], mechanism: Plugin, case: Case, relay: int, is_monotone: bool = True
+) -> Counterexample:
     """Of a deterministic mechanism. If the relay's bid is its valuation, the flaw is a loss."""
     valuation = case.valuations[relay]
     if case.bids[relay] != valuation:
-        return _of_a_lie(labels, mechanism, case, relay)
+        return _of_a_lie(labels, mechanism, case, relay, is_monotone)
     auction = mechanism.value.what_if(case.market, case.valuations)
     curve = curve_through(auction, relay, valuation, valuation, POINTS)
     return _of_a_loss(labels, mechanism, case, relay, _fate(case, relay, auction.outcome), curve)
@@ -94,7 +107,9 @@ def _with_rivals_truthful(case: Case, relay: int, bid: float | None) -> Case:
     return Case.of(case.market, valuations, bids=bids, **names)
 
 
-def _of_a_lie(labels: dict[str, str], mechanism: Plugin, case: Case, relay: int) -> Counterexample:
+def _of_a_lie(
+    labels: dict[str, str], mechanism: Plugin, case: Case, relay: int, is_monotone: bool
+) -> Counterexample:
     market, bid, valuation = case.market, case.bids[relay], case.valuations[relay]
     auction = mechanism.value.what_if(market, case.valuations)
     honest, lying = auction.outcome, auction.at(case.bids).outcome
@@ -103,11 +118,12 @@ def _of_a_lie(labels: dict[str, str], mechanism: Plugin, case: Case, relay: int)
     explanation = (
         f"Relay {case.relay_name(relay)} values a watt at {valuation:.10g}. "
         f"Bidding that, it {_fate(case, relay, honest)}. "
-        f"Bidding {bid:.10g}, it {_fate(case, relay, lying)}. The lie gains {after - before:.4g}."
+        f"Bidding {roughly(bid, 10)}, it {_fate(case, relay, lying)}. "
+        f"The lie gains {after - before:.4g}."
     )
     if exact_gain is not None:
         explanation += f" Listing every matching in exact fractions gives {exact_gain}."
-    flaw = diagnose(auction, relay, valuation, bid)
+    flaw = diagnose(auction, relay, valuation, bid, is_monotone)
     return Counterexample(
         labels=labels,
         case=case,
@@ -124,9 +140,7 @@ def _of_a_lie(labels: dict[str, str], mechanism: Plugin, case: Case, relay: int)
 def _on_average(lie: Lie, mechanism: Plugin, case: Case, bid: float) -> Counterexample:
     """The whole market: each step of shrinking would need its own test on fresh draws."""
     relay, valuation = lie.bidder, lie.valuation
-    curve = curve_through(lie.auction(), relay, valuation, bid, AVERAGED_POINTS)
-    gain, flaw = float(curve.best.utility - curve.truth.utility), lie.flaw
-    honest = curve.truth.utility if abs(curve.truth.utility) > TOTAL_ERROR * gain else 0
+    curve, gain, flaw = lie.mean_curve(), lie.gain, lie.flaw
     return Counterexample(
         labels=lie.labels,
         case=_with_rivals_truthful(case, lie.bidder, bid),
@@ -134,7 +148,7 @@ def _on_average(lie: Lie, mechanism: Plugin, case: Case, bid: float) -> Countere
         gain=gain,
         exact_gain=None,
         explanation=f"Relay {case.relay_name(relay)} values a watt at {valuation:.10g}. Over "
-        f"{lie.draws:,} fresh draws, bidding that earns {honest:.4g} on average, "
+        f"{lie.draws:,} fresh draws, bidding that earns {curve.truth.utility:.4g} on average, "
         f"and bidding {bid:.10g} earns {curve.best.utility:.4g}. The lie gains {gain:.4g}. "
         f"{flaw.sentence()} A replay shows a single draw.",
         curve=curve,

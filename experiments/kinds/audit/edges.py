@@ -1,25 +1,30 @@
 """The audit of one edge market, and the tally over them."""
 
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
+from experiments.base.experiment import FIRST_EXTRA
 from experiments.base.records import AuctionKey, Record, Row, unlisted
 from experiments.incentives.any_valuation import Loss
 from experiments.incentives.audit import AuditResult
 from experiments.incentives.best_responses import BestResponses
-from experiments.incentives.expectation import audit_in_expectation
+from experiments.incentives.confirmation import Finding, Suspicion
+from experiments.incentives.expectation import SingleDraws, single_draws_of, suspect_in_expectation
 from experiments.incentives.quick import audit_closely, audit_quickly
 from experiments.incentives.samples import Misreport
-from experiments.incentives.views import WithResolution
+from experiments.incentives.views import BoundExceeded, WithResolution
 from experiments.kinds.audit.audited import Audited
+from experiments.kinds.audit.suspicions import Strongest, tested
 from experiments.kinds.audit.traits import Traits, condition_for
 from mechanisms.support.errors import InputError
 
 _SMALLEST_KEPT = 10
-_TESTED_IN_EXPECTATION = 4
+_TESTED_IN_EXPECTATION = 4  # of the markets that fail in a single draw
 
 
 class EdgeRecord(Record):
@@ -34,8 +39,10 @@ class EdgeRecord(Record):
     amount_rises: bool = False
     #: Set for a randomised mechanism, whose lie or loss is that of a single draw.
     in_one_draw: bool = False
-    #: Set once fresh draws have confirmed it in expectation.
-    draws: int = 0
+    #: How many of its draws were audited. Only the last can have failed.
+    single_draws: int = 0
+    #: Set once fresh draws have borne it out in expectation.
+    findings: list[Finding] = Field(default_factory=list)
     #: Set if the mechanism failed, with the bids at which it did.
     error: str | None = None
     bids: list[Any] | None = None
@@ -48,14 +55,16 @@ class EdgeRecord(Record):
 
 def audit_edge(one: Audited, traits: list[str], checks_myerson: bool) -> EdgeRecord:
     found: Row = {"size": one.size, "traits": traits}
-    try:
-        with one.naming(), np.errstate(all="ignore"):
-            result = audit_quickly(one.auction(), one.probes, one.resolution, checks_myerson)
-    except InputError as error:
-        found |= _error_fields(error)
-    else:
-        fields = result._asdict() | {"in_one_draw": one.is_randomised}
-        found |= {name: value for name, value in fields.items() if value}
+    with _noting_errors(found), one.naming():
+        for draw in range(single_draws_of(one.index - FIRST_EXTRA)):
+            prices = checks_myerson and not draw
+            result = audit_quickly(one.auction(draw), one.probes, one.resolution, prices)
+            found |= {name: value for name, value in result._asdict().items() if value}
+            if not one.is_randomised:
+                break
+            found |= {"in_one_draw": True, "single_draws": draw + 1}
+            if result.lie or result.loss:
+                break
     if broken := one.broken_claims():
         found["broken_claims"] = broken
     return EdgeRecord(key=one.key, **one.place, **found)
@@ -64,12 +73,12 @@ def audit_edge(one: Audited, traits: list[str], checks_myerson: bool) -> EdgeRec
 def enlarged(record: EdgeRecord, one: Audited) -> EdgeRecord:
     """With the largest gain and loss of its bidder. A quick audit only shows that there is one."""
     caught = record.lie or record.loss
-    if caught is None or record.draws:
+    if caught is None or record.findings:
         return record
     bid = record.lie.bid if record.lie else caught.valuation
     try:
         with np.errstate(all="ignore"):
-            auction = WithResolution(one.auction(), one.resolution)
+            auction = WithResolution(one.auction(max(record.single_draws - 1, 0)), one.resolution)
             lie, loss = audit_closely(auction, caught.bidder, caught.valuation, bid, one.probes)
     except InputError:
         return record
@@ -77,32 +86,55 @@ def enlarged(record: EdgeRecord, one: Audited) -> EdgeRecord:
     return record.model_copy(update=larger)
 
 
-def in_expectation(record: EdgeRecord, one: Audited, level: float) -> EdgeRecord:
-    """With what fresh draws confirm of the lie or loss that one draw showed."""
+def in_expectation(
+    records: list[EdgeRecord], audited: Callable[[EdgeRecord], Audited], level: float
+) -> list[EdgeRecord]:
+    """With what fresh draws bear out of the lies and losses that single draws showed."""
+    nothing = {"lie": None, "loss": None, "in_one_draw": False, "amount_rises": False}
+    found: list[Row] = [dict(nothing, findings=[]) for _ in records]
+    strongest: Strongest[int] = Strongest(level)
+    findings: list[Finding] = []
+    for n, record in enumerate(records):
+        with _noting_errors(found[n]):
+            strongest.add(n, _suspicions(record, audited(record)))
+    for n, suspicion in strongest.in_turn(findings):
+        one = audited(records[n])
+        with _noting_errors(found[n]), one.naming():
+            if finding := tested(one, suspicion, strongest.level, one.resolution):
+                findings.append(finding)
+                found[n]["findings"].append(finding)
+                if finding.is_confirmed:
+                    found[n]["loss" if finding.bid is None else "lie"] = finding.flaw
+    return [record.model_copy(update=new) for record, new in zip(records, found, strict=True)]
+
+
+def _suspicions(record: EdgeRecord, one: Audited) -> list[Suspicion]:
     single, valuations, resolution = enlarged(record, one), one.valuations.copy(), one.resolution
     caught = single.lie or single.loss
     assert caught is not None
     valuations[caught.bidder] = caught.valuation
     nothing = BestResponses.none(valuations, np.ones(len(valuations), dtype=bool))
+    last = AuditResult(nothing, True, single.lie, single.loss)
+    with one.naming():
+        return suspect_in_expectation(
+            draws=lambda number: WithResolution(one.auction(number), resolution),
+            singles=SingleDraws(record.single_draws, last, held=False),
+            valuations=valuations,
+            bidders=one.bidders,
+            in_full=False,
+        ).suspicions
+
+
+@contextmanager
+def _noting_errors(found: Row) -> Iterator[None]:
+    """An auction may fail on an edge market. A wrong bound on its payments stops the run."""
     try:
         with np.errstate(all="ignore"):
-            result, _, draws = audit_in_expectation(
-                draws=lambda number: WithResolution(one.auction(number), resolution),
-                audit_draw=lambda _: AuditResult(nothing, True, single.lie, single.loss),
-                valuations=valuations,
-                bidders=one.bidders,
-                level=level / _TESTED_IN_EXPECTATION,
-                in_full=False,
-            )
+            yield
+    except BoundExceeded:
+        raise
     except InputError as error:
-        found = {"lie": None, "loss": None, **_error_fields(error)}
-    else:
-        found = {"lie": result.worst(valuations), "loss": result.loss, "draws": draws}
-    return record.model_copy(update=found | {"in_one_draw": False, "amount_rises": False})
-
-
-def _error_fields(error: InputError) -> Row:
-    return {"error": str(error), "bids": getattr(error, "bids", None)}
+        found.update(error=str(error), bids=getattr(error, "bids", None))
 
 
 class EdgeTally:
@@ -110,6 +142,8 @@ class EdgeTally:
 
     def __init__(self) -> None:
         self.lies = self.losses = self.untested = self.not_monotone = self.failed_a_draw = 0
+        self.single_draws = 0
+        self.findings: list[tuple[EdgeRecord, Finding]] = []
         self.every: Counter[Traits] = Counter()
         self.failing: Counter[Traits] = Counter()
         self.raising: Counter[Traits] = Counter()
@@ -121,6 +155,7 @@ class EdgeTally:
 
     def add(self, record: EdgeRecord) -> None:
         self.every[frozenset(record.traits)] += 1
+        self.single_draws += record.single_draws
         self.untested += not (record.has_winner or record.fails or record.error)
         if record.in_one_draw and record.fails:
             self.failed_a_draw += 1
@@ -130,6 +165,7 @@ class EdgeTally:
 
     def count(self, record: EdgeRecord) -> None:
         """Count what is known of a market: at once, or after a test in expectation."""
+        self.findings += [(record, finding) for finding in record.findings]
         if record.error is not None:
             self.raising[frozenset(record.traits)] += 1
             _keep_smallest(self.smallest_errors, record)

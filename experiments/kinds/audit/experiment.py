@@ -15,7 +15,7 @@ from experiments.base.sources import AuctionExperiment
 from experiments.incentives.rival_bids import arbitrary_bids
 from experiments.incentives.search import BUDGET, LEAST_BUDGET
 from experiments.kinds.audit.audited import Coverage
-from experiments.kinds.audit.auditing import Auditing, EdgeCount, has_flaw
+from experiments.kinds.audit.auditing import Auditing, EdgeCount, PaymentBound, has_flaw
 from experiments.kinds.audit.relays import AuditedRelays
 from experiments.kinds.audit.sentences import counted
 from mechanisms.markets.case import Case
@@ -59,6 +59,7 @@ class Audit(AuctionExperiment, Auditing):
         f"Default: {_EDGES_FOR_BUILT_INS}, or for your own mechanism {_EDGES_FOR_PLUGINS} shared "
         "among its scenarios.",
     )
+    payment_bound: PaymentBound = None
 
     @model_validator(mode="after")
     def _draws_if_it_has_edges(self) -> Self:

@@ -26,14 +26,15 @@ def curves(result: Result) -> Figures:
 
 def shares(result: Result, cell: str) -> Figures:
     """Of the markets that fail. `cell` is the word for a drawn one."""
-    tested = result.table[result.table.verdict != "nothing-tested"]
+    counted = result.table[~result.table.randomised]  # of the others, no share is known
+    tested = counted[counted.verdict != "nothing-tested"]
     if len(tested):
         label = f"share of {cell}s with a lie, at any valuation"
         axis = Axis("any_valuation_share", label, interval="any_valuation_ci95", is_share=True)
         axis = _OF_FILES if "market" in tested else axis
         yield from summary_figure(replace(result, table=tested), axis)
-    if result.table.edge_failures.any():
-        table = result.table[result.table.edge_markets > 0]
+    if counted.edge_failures.any():
+        table = counted[counted.edge_markets > 0]
         table = table.assign(edge_share=table.edge_failures / table.edge_markets)
         for _, figure in summary_figure(replace(result, table=table), _OF_EDGES):
             yield "edge-markets", figure

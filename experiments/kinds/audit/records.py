@@ -10,10 +10,20 @@ from experiments.incentives.any_valuation import Loss
 from experiments.incentives.audit import AuditResult
 from experiments.incentives.best_responses import BestResponses
 from experiments.incentives.coalitions import Coalition
-from experiments.incentives.expectation import FALSE_ALARMS
+from experiments.incentives.confirmation import Finding, Suspicion
 from experiments.incentives.samples import Misreport
 from mechanisms.markets.case import Case
 from mechanisms.support.arrays import Floats
+
+#: What is not known of a drawn market while a suspicion about it is open.
+_OPEN = (
+    "liars", "max_gain", "total_gain", "ir_violations", "any_valuation", "any_valuation_loss"
+)  # fmt: skip
+#: What cannot be estimated for a randomised auction, since few suspicions are tested in full.
+ESTIMATES = (
+    "manipulable_share", "ci95", "liar_share", "mean_gain", "mean_gain_ci95",
+    "any_valuation_share", "any_valuation_ci95",
+)  # fmt: skip
 
 
 class AuditRecord(Record):
@@ -44,9 +54,12 @@ class AuditRecord(Record):
     other: Misreport | None = unlisted("other", None)
     #: The largest gain at one tying bid.
     tie: Misreport | None = unlisted("tie", None)
-    #: Set for a randomised mechanism, with the fresh draws that confirmed the worst lie.
+    #: Set for a randomised mechanism, with how many draws were audited one by one.
     held_in_every_draw: bool | None = None
-    draws: int = unlisted("draws", 0)
+    single_draws: int = unlisted("single_draws", 0)
+    #: Its lies and losses that await a full sample of draws, and those that one bore out.
+    suspicions: list[Suspicion] = unlisted("suspicions", [])
+    findings: list[Finding] = unlisted("findings", [])
     #: Relays whose gain is lost in rounding, in a market where another's is sure.
     unresolved_relays: int = 0
     #: Set for a market file.
@@ -62,6 +75,13 @@ class AuditRecord(Record):
         if self.relay is None or self.valuation is None or self.best_bid is None:
             return self.other
         return Misreport(self.relay, self.valuation, self.best_bid, self.max_gain)
+
+    @property
+    def is_untested(self) -> bool:
+        return not (self.has_winner or self.any_valuation or self.any_valuation_loss)
+
+    def columns(self) -> Row:
+        return super().columns() | dict.fromkeys(_OPEN if self.suspicions else ())
 
 
 def found_in(result: AuditResult, valuations: Floats) -> Row:
@@ -110,6 +130,14 @@ def lies_by_relay(case: Case, lies: BestResponses) -> Iterator[Row]:
         }
 
 
+def leave_open(relays: list[Row], findings: list[Finding]) -> None:
+    """A relay whose own lie is unconfirmed is not said to gain nothing."""
+    for found in findings:
+        row = relays[found.bidder]
+        if found.bid is not None and found.is_own and not row["gain"]:
+            row.update(best_bid=None, gain=None)
+
+
 def _gain(lie: Misreport | None) -> float:
     return 0.0 if lie is None else lie.gain
 
@@ -126,6 +154,7 @@ class AuditTally:
     worst_tie: AuditRecord
     worst_pair: AuditRecord
     worst_loss: AuditRecord
+    first_not_monotone: AuditRecord
 
     def __init__(self) -> None:
         self.markets = 0
@@ -134,7 +163,8 @@ class AuditTally:
         self.losing = 0
         self.untested = 0
         self.tied = 0
-        self.failed_a_draw = 0
+        self.failed_a_draw = self.single_draws = 0
+        self.findings: list[tuple[AuditRecord, Finding]] = []
         self.randomised = False
         self.searched = 0
         self.colluding = 0
@@ -144,41 +174,51 @@ class AuditTally:
         self.liars, self.gain = Mean(), Mean()
 
     def add(self, record: AuditRecord) -> None:
-        if not self.markets or record.max_gain > self.worst.max_gain:
-            self.worst = record
         if not self.markets or record.coalition_gain > self.worst_pair.coalition_gain:
             self.worst_pair = record
-        if not self.markets or _gain(record.other) > _gain(self.worst_other.other):
-            self.worst_other = record
         if not self.markets or _gain(record.tie) > _gain(self.worst_tie.tie):
             self.worst_tie = record
-        if not self.markets or _size(record.loss) > _size(self.worst_loss.loss):
-            self.worst_loss = record
+        self._count(record)
         self.markets += 1
-        self.losing += record.any_valuation_loss
-        self.with_any_lie += record.any_valuation
-        self.untested += not (
-            record.has_winner or record.any_valuation or record.any_valuation_loss
-        )
         self.tied += record.tie is not None
         self.randomised |= record.held_in_every_draw is not None
         self.failed_a_draw += record.held_in_every_draw is False
-        self.manipulable += record.liars > 0
+        self.single_draws += record.single_draws
         self.searched += record.method == "search"
         self.colluding += record.coalition_gain > 0
+        if record.energy_rises and not self.not_monotone:
+            self.first_not_monotone = record
         self.not_monotone += record.energy_rises > 0
-        self.ir_violations += record.ir_violations
         self.unresolved_relays += record.unresolved_relays
         self.liars.add(record.liars, record.live_relays)
         self.gain.add(record.total_gain, record.live_relays)
+
+    def amend(self, before: AuditRecord, record: AuditRecord) -> None:
+        """Count what a full sample of draws showed of a market that was added before it."""
+        self.untested -= before.is_untested
+        self._count(record)
+
+    def _count(self, record: AuditRecord) -> None:
+        if not self.markets or record.max_gain > self.worst.max_gain:
+            self.worst = record
+        if not self.markets or _gain(record.other) > _gain(self.worst_other.other):
+            self.worst_other = record
+        if not self.markets or _size(record.loss) > _size(self.worst_loss.loss):
+            self.worst_loss = record
+        self.losing += record.any_valuation_loss
+        self.with_any_lie += record.any_valuation
+        self.untested += record.is_untested
+        self.manipulable += record.liars > 0
+        self.ir_violations += record.ir_violations
+        self.findings += [(record, finding) for finding in record.findings]
 
     @property
     def worst_of_any(self) -> AuditRecord:
         return self.worst if self.manipulable else self.worst_other
 
     def interval(self, markets: int) -> list[float] | None:
-        """Of the share of drawn cells. A market file is no sample."""
-        if self.worst.market is not None:
+        """Of the share of drawn cells. A file is no sample, and a few draws decide no cell."""
+        if self.worst.market is not None or self.randomised:
             return None
         return share_interval(markets, self.markets)
 
@@ -194,7 +234,6 @@ class AuditTally:
         return "nothing-tested" if self.untested == self.markets else "no-gain-found"
 
     def line(self) -> Row:
-        randomised = self.randomised
         return self.worst.labels | {
             "rivals": self.worst.rivals,
             "verdict": self.verdict,
@@ -216,7 +255,7 @@ class AuditTally:
             "any_valuation_ci95": self.interval(self.with_any_lie),
             "any_valuation_losses": self.losing,
             "tie_markets": self.tied,
-            "randomised": randomised,
-            "held_in_every_draw": not self.failed_a_draw if randomised else None,
-            "false_alarm_rate": FALSE_ALARMS if randomised else None,
+            "randomised": False,
+            "held_in_every_draw": None,
+            "false_alarm_rate": None,
         }

@@ -1,6 +1,7 @@
 """A mechanism on a relay market, as the audit needs it."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +13,8 @@ from experiments.base.records import Row
 from experiments.base.rivals import rivals_label, settled_bids
 from experiments.base.sources import WHY_IDLE, Run
 from experiments.incentives.audit import AuditResult
+from experiments.incentives.confirmation import Draws
+from experiments.incentives.views import BoundExceeded, WithPaymentBound, bounded
 from experiments.kinds.audit.audited import Audited, Lie, Terms
 from experiments.kinds.audit.counterexample import Counterexample, Crash, counterexample
 from experiments.kinds.audit.records import lies_by_relay
@@ -22,10 +25,12 @@ from mechanisms.markets.edge import MOST_DESTINATIONS, MOST_RELAYS
 from mechanisms.markets.market import FIXED_POWER_SCENARIOS
 from mechanisms.support.arrays import Floats
 from mechanisms.support.auction import Auction
-from mechanisms.support.tolerances import EDGE_RESOLUTION
+from mechanisms.support.tolerances import COST_ERROR, EDGE_RESOLUTION
 
 if TYPE_CHECKING:
     from experiments.kinds.audit.experiment import Audit
+
+_EDGES_VARY = ". Edge markets vary max_bid and the powers, unless you name them"
 
 
 class AuditedRelays(Audited):
@@ -36,6 +41,7 @@ class AuditedRelays(Audited):
         self.key, self.labels, self.place = run.key, run.labels, run.place
         self.index, self.seed, self.size = run.index, run.seed, case.market.linked.size
         self.valuations, self.bidders = case.valuations, np.flatnonzero(case.alive)
+        self.payment_bound = audit.payment_bound
         self._has_stream: bool | None = None
 
     @cached_property
@@ -44,10 +50,22 @@ class AuditedRelays(Audited):
         rivals = self.audit.rivals if self.index < FIRST_EXTRA else None
         return settled_bids(self.run, rivals, self.audit.rounds)
 
-    def auction(self, draw: int = 0) -> WhatIf:
+    def auction(self, draw: int = 0) -> Auction:
         auction = self.run.auction(self.bids, draw)
         self._has_stream = auction.stream is not None
-        return auction
+        return bounded(auction, self.payment_bound)
+
+    def unopposed(self, bidder: int, valuation: float) -> Draws:
+        bids = np.full(len(self.bids), float(self.run.case.market.max_bid))
+        return lambda draw: bounded(self.run.auction(bids, draw), self.payment_bound)
+
+    def cost_range(self, bidder: int, valuation: float) -> float:
+        market = self.run.case.market
+        if market.links is None:
+            energy_w = market.max_power_w + market.processing_power_w[bidder]
+        else:
+            energy_w = market.link_energy_w[bidder, market.linked[bidder]].max(initial=0)
+        return float(valuation * energy_w * (1 + COST_ERROR))
 
     @property
     def is_randomised(self) -> bool:
@@ -61,8 +79,14 @@ class AuditedRelays(Audited):
         dearest_job = market.max_bid * (market.max_power_w + market.processing_power_w.max())
         return EDGE_RESOLUTION * max(audit.max_bid * audit.max_power_w, float(dearest_job))
 
-    def naming(self) -> AbstractContextManager[None]:
-        return self.run.naming_links()
+    @contextmanager
+    def naming(self) -> Iterator[None]:
+        try:
+            with self.run.naming_links():
+                yield
+        except BoundExceeded as error:
+            advice = "" if self.index < FIRST_EXTRA else _EDGES_VARY
+            raise BoundExceeded(f"{error}, in {self.run.market_name}{advice}") from None
 
     def traits(self) -> list[str]:
         return traits_of(self.run.case, self.audit)
@@ -76,12 +100,16 @@ class AuditedRelays(Audited):
             return None
         repaired = MECHANISMS.suffixed(run.mechanism, "+myerson")
         labels = run.labels | {"mechanism": repaired.label}
-        return type(self)(self.audit, replace(run, mechanism=repaired, labels=labels))
+        one = type(self)(self.audit, replace(run, mechanism=repaired, labels=labels))
+        one.payment_bound = None  # it was declared for other payments
+        return one
 
     def bidder_name(self, bidder: int) -> str:
         return self.run.case.relay_name(bidder)
 
     def own_fields(self, auction: Auction, result: AuditResult) -> Row:
+        if isinstance(auction, WithPaymentBound):
+            auction = auction.auction
         assert isinstance(auction, WhatIf)
         case, flags = self.run.case, auction.allocation.indispensable
         fields: Row = {

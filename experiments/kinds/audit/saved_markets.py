@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from experiments.base.result import Result
+from experiments.kinds.audit.audited import SIMPLIFIED
 from experiments.output.saved_market import SavedMarket
 
 _Example = TypeVar("_Example", bound=Any)
@@ -14,9 +15,11 @@ _Example = TypeVar("_Example", bound=Any)
 def saved_markets(result: Result) -> Iterator[SavedMarket]:
     for name, example in named(result.counterexamples).items():
         replayed = "loss" if example.flaw == "loss" else "lie, and with --truthful the truth"
+        source = "simplified from " if example.is_simplified and "market" in example.labels else ""
         yield SavedMarket(
             name=name,
-            title=f"Counterexample: {', '.join(example.labels.values())}",
+            title=f"Counterexample: {source}{', '.join(example.labels.values())}",
+            notes=(SIMPLIFIED,) if example.is_simplified else (),
             explanation=example.explanation,
             case=example.case,
             figure_shows="The relay's utility against its bid",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from experiments.base.experiment import FIRST_EXTRA
 from experiments.base.records import Row
 from experiments.incentives.coalitions import Coalition
+from experiments.incentives.confirmation import FALSE_ALARMS, RAREST, Finding
 from experiments.incentives.round_numbers import digits_apart
 from experiments.incentives.samples import Misreport
 from experiments.kinds.audit.audited import Audited, Lie
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 def describe_lie(lie: Lie, truthful_utility: float) -> str:
     assert lie.bid is not None
     one, digits = lie.audited, digits_apart(lie.bid, lie.valuation)
-    bid = one.spoken(lie.bidder, lie.bid) or _roughly(lie.bid, digits)
+    bid = one.spoken(lie.bidder, lie.bid) or roughly(lie.bid, digits)
     return (
         f"{_who(one, lie.bidder)} bids {bid} instead of "
         f"{_number(one, lie.bidder, lie.valuation, digits)}, and its {_utility(lie)} goes from "
@@ -27,8 +28,9 @@ def describe_lie(lie: Lie, truthful_utility: float) -> str:
 def describe_other_lie(lie: Lie) -> str:
     one, words = lie.audited, lie.audited.terms.words
     whose = "the file's" if "market" in one.labels else "the drawn"
+    opening = f"No {words.bidder} {'was shown to gain' if lie.draws else 'gains'}"
     return (
-        f"No {words.bidder} gains at {whose} valuations. {_who(one, lie.bidder)} would, if it "
+        f"{opening} at {whose} valuations. {_who(one, lie.bidder)} would, if it "
         f"valued {words.a_unit} at {_number(one, lie.bidder, lie.valuation)}: {_adds(lie)}."
     )
 
@@ -47,6 +49,43 @@ def describe_loss(loss: Lie) -> str:
         f"{_who(one, loss.bidder)} would lose {loss.gain:.4g}{on_average}, if it valued "
         f"{one.terms.words.a_unit} at {_number(one, loss.bidder, loss.valuation, 6)} and bid that."
     )
+
+
+def describe_unconfirmed(one: Audited, found: Finding) -> str:
+    bidder = found.bidder
+    deed = "loses" if found.bid is None else "gains"
+    how = "that" if found.bid is None else _number(one, bidder, found.bid, 6)
+    reason = "The test cannot rule out that a rare draw makes up for it."
+    if found.status == "bound-too-loose":
+        reason = (
+            f"A payment as large as the declared bound, {one.payment_bound:g}, could make up for "
+            "it. Declare a tighter bound, or none."
+        )
+    return (
+        f"A suspicion is unconfirmed. {_who(one, bidder)}, valuing {one.terms.words.a_unit} at "
+        f"{_number(one, bidder, found.valuation, 6)}, {deed} {found.gain:.4g} on average by "
+        f"bidding {how}, over {found.draws:,} fresh draws. {reason}"
+    )
+
+
+def describe_assumption(audit: "Auditing") -> str:
+    """What a verdict on a randomised auction rests on."""
+    sentence = f"The chance of a false alarm in this run is at most {FALSE_ALARMS:.1%}"
+    if audit.payment_bound is None:
+        return (
+            f"{sentence}, provided that no draw rarer than 1 in {RAREST} costs a liar more than "
+            "the commoner ones can. A rarer and larger rebate could make a truthful auction fail; "
+            "--payment-bound allows for that."
+        )
+    return (
+        f"{sentence}, however rare a large payment is, since none exceeds the declared "
+        f"{audit.payment_bound:g}.{audit.terms.assumed_of_amounts}"
+    )
+
+
+def describe_for(one: Audited, bidder: int, sentence: str) -> str:
+    """A sentence about another bidder than the liar."""
+    return f"{_who(one, bidder)} shows a flaw of the allocation. {sentence}"
 
 
 def describe_tie(one: Audited, tie: Misreport) -> str:
@@ -69,8 +108,10 @@ def describe_coalition(one: Audited, pair: Coalition) -> str:
 
 def describe_coverage(line: Row, audit: "Auditing") -> str:
     """What a pass rests on."""
-    words, cell, _ = audit.terms
+    words, cell, *_ = audit.terms
     sentence = f"No lie gained and no truthful {words.bidder} made a loss"
+    if line["randomised"]:
+        sentence = f"No lie and no loss of a truthful {words.bidder} was confirmed"
     if "market" in line:
         return f"{sentence}, at the valuations of this market and against {_rivals(line)}."
     of_cells, of_edges, limits = audit.covered(line)
@@ -121,7 +162,7 @@ def _opening(one: Audited) -> str:
     return f"In {one.terms.cell} {one.index}, {bidder}"
 
 
-def _roughly(bid: float, digits: int) -> str:
+def roughly(bid: float, digits: int) -> str:
     """The best bid often sits at a threshold, where the rounded number would not have worked."""
     shown = float(f"{bid:.{digits}g}")
     error = abs(shown - bid)

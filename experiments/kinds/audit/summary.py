@@ -3,16 +3,18 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from experiments.base.records import AuctionKey, Row
 from experiments.base.result import Failure, Result
 from experiments.incentives.any_valuation import Loss
-from experiments.incentives.expectation import FALSE_ALARMS
+from experiments.incentives.confirmation import FALSE_ALARMS, Finding
 from experiments.incentives.samples import Misreport
 from experiments.kinds.audit import sentences
-from experiments.kinds.audit.audited import Audited, Lie
+from experiments.kinds.audit.audited import Audited, Diagnosis, Lie
 from experiments.kinds.audit.edges import (
     EdgeRecord,
     EdgeTally,
@@ -20,7 +22,8 @@ from experiments.kinds.audit.edges import (
     enlarged,
     in_expectation,
 )
-from experiments.kinds.audit.records import AuditRecord, AuditTally
+from experiments.kinds.audit.records import ESTIMATES, AuditRecord, AuditTally
+from experiments.kinds.audit.suspicions import Strongest, confirm_in_cells
 from mechanisms.support.errors import InputError, InputWarning, PluginError
 
 if TYPE_CHECKING:
@@ -35,11 +38,19 @@ Recall = Callable[[AuctionKey, int], Audited]  # an auction in the unit of this 
 def summarise(audit: "Auditing", records: Iterable[AnyRecord], recall: Recall) -> Result:
     cells: dict[AuctionKey, AuditTally] = defaultdict(AuditTally)
     edges: dict[AuctionKey, EdgeTally] = defaultdict(EdgeTally)
+    level = FALSE_ALARMS / audit.false_alarm_parts
+    suspected: dict[AuctionKey, Strongest[AuditRecord]] = defaultdict(lambda: Strongest(level))
     for record in records:
         if isinstance(record, EdgeRecord):
             edges[record.key].add(record)
         else:
             cells[record.key].add(record)
+            suspected[record.key].add(record, record.suspicions)
+    for key, strongest in suspected.items():
+        confirm_in_cells(cells[key], strongest, partial(_audited_in, recall))
+    for tally in edges.values():
+        for record in in_expectation(tally.suspects, partial(_audited_in, recall), level):
+            tally.count(record)
     auctions = [_Summary(audit, tally, edges[key], recall) for key, tally in cells.items()]
     lines = [auction.line() for auction in auctions]
     lies: list[Failure] = []
@@ -53,16 +64,21 @@ def summarise(audit: "Auditing", records: Iterable[AnyRecord], recall: Recall) -
     )
 
 
+def _audited_in(recall: Recall, record: AnyRecord, cell: int | None = None) -> Audited:
+    """In the record's own market, or in another drawn cell."""
+    if cell is None:
+        cell = record.key.source if record.cell is None else record.cell
+    return recall(record.key, cell)
+
+
 class _Summary:
     """Of one auction."""
 
     def __init__(
         self, audit: "Auditing", cells: AuditTally, edges: EdgeTally, recall: Recall
     ) -> None:
-        self.audit, self.cells, self.edges, self._recall = audit, cells, edges, recall
-        level = FALSE_ALARMS / audit.false_alarm_parts
-        for record in edges.suspects:
-            edges.count(in_expectation(record, self._audited(record), level))
+        self.audit, self.cells, self.edges = audit, cells, edges
+        self._audited = partial(_audited_in, recall)
         worst = cells.worst_of_any
         self.lie = self._found_in(worst, worst.lie)
         if self.lie is not None and not worst.liars:
@@ -90,10 +106,37 @@ class _Summary:
         line["edge_error"] = edges.smallest_errors[0].error if edges.smallest_errors else None
         causes_losses = cells.causes_losses or edges.losses > 0
         line["passes"] = line["verdict"] == "no-gain-found" and not causes_losses
+        line |= self._draws_line(line)
         line["coverage"] = None
-        if line["passes"]:
+        if line["passes"] and not line["unconfirmed"]:
             line["coverage"] = sentences.describe_coverage(line, self.audit)
         return line
+
+    def _draws_line(self, line: Row) -> Row:
+        """What is said only of a randomised auction."""
+        cells, edges = self.cells, self.edges
+        found: Row = dict.fromkeys(["single_draws", "assumption", "unconfirmed"])
+        if not (cells.randomised or edges.single_draws):
+            return found
+        findings: list[tuple[AnyRecord, Finding]] = [*cells.findings, *edges.findings]
+        found |= dict.fromkeys(ESTIMATES) | {
+            "randomised": True,
+            "false_alarm_rate": FALSE_ALARMS,
+            "held_in_every_draw": not (cells.failed_a_draw or edges.failed_a_draw or findings),
+            "single_draws": cells.single_draws + edges.single_draws,
+            "assumption": sentences.describe_assumption(self.audit),
+        }
+        still_open = [
+            (record, finding)
+            for record, finding in findings
+            if not finding.is_confirmed and (finding.is_own or record.market is None)
+        ]
+        if still_open and line["verdict"] != "manipulable":
+            record, finding = min(still_open, key=lambda pair: pair[1].status == "unconfirmed")
+            found["unconfirmed"] = sentences.describe_unconfirmed(self._audited(record), finding)
+            # Declaring a bound must not turn a failure into a pass.
+            found["passes"] = line["passes"] and finding.status != "bound-too-loose"
+        return found
 
     def failure(self) -> Lie | None:
         """What its counterexample starts from."""
@@ -114,12 +157,6 @@ class _Summary:
         record = self.edges.smallest_errors[0]
         return self._audited(record).crash(record.error or "", record.bids)
 
-    def _audited(self, record: AnyRecord, cell: int | None = None) -> Audited:
-        """In the record's own market, or in another drawn cell."""
-        if cell is None:
-            cell = record.key.source if record.cell is None else record.cell
-        return self._recall(record.key, cell)
-
     def _lie_in_edge(self, record: EdgeRecord) -> Lie | None:
         lie = self._found_in(record, enlarged(record, self._audited(record)).lie)
         return lie and lie.rounded()
@@ -128,7 +165,10 @@ class _Summary:
         if found is None:
             return None
         bid, gain = (None, found.size) if isinstance(found, Loss) else (found.bid, found.gain)
-        return Lie(self._audited(record), found.bidder, found.valuation, bid, gain, record.draws)
+        finding = next((one for one in record.findings if one.flaw == found), None)
+        lie = Lie(self._audited(record), found.bidder, found.valuation, bid, gain, finding)
+        rises_here = isinstance(record, EdgeRecord) and record.amount_rises
+        return replace(lie, is_monotone=not (self.cells.not_monotone or rises_here))
 
     def _lie_line(self) -> Row:
         keys = ["worst_lie", "any_valuation_lie", "flaw", "diagnosis", "tie", "worst_loss"]
@@ -139,12 +179,26 @@ class _Summary:
         elif self.lie is not None:
             line["any_valuation_lie"] = sentences.describe_other_lie(self.lie)
         if lie := self.lie or self.edge_lie:
-            line["flaw"], line["diagnosis"] = lie.audited.diagnosis(lie)
+            line["flaw"], line["diagnosis"] = self._diagnosis(lie)
         if tied.tie is not None:
             line["tie"] = sentences.describe_tie(self._audited(tied), tied.tie)
         if loss := self.loss or self.edge_loss:
             line["worst_loss"] = sentences.describe_loss(loss)
         return line
+
+    def _diagnosis(self, lie: Lie) -> Diagnosis:
+        """A rise in any bidder's amount names the flaw, since no payment can mend it."""
+        own = lie.audited.diagnosis(lie.bidder, lie.flaw, lie.draws)
+        if not self.cells.not_monotone or lie.flaw.is_rise:
+            return own
+        one = self._audited(self.cells.first_not_monotone)
+        with suppress(PluginError):
+            if found := one.rise(self.audit.budget):
+                kind, sentence = one.diagnosis(*found)
+                return Diagnosis(
+                    kind, f"{own.sentence} {sentences.describe_for(one, found[0], sentence)}"
+                )
+        return own
 
     def _repair_line(self, flaw: str | None) -> Row:
         """If the payments alone are at fault, audit the same allocation with Myerson's."""
@@ -161,6 +215,8 @@ class _Summary:
         except InputError as error:  # the verdict stands without it
             warnings.warn(f"the repair was not tried: {error}", InputWarning, stacklevel=2)
             return line
+        if passes is None:
+            return line
         label = repaired.labels["mechanism"]
         return {"repair": label, "repair_passes": passes, "repair_markets": markets}
 
@@ -169,18 +225,22 @@ class _Summary:
         assert repaired is not None
         return repaired
 
-    def _repaired_cells(self) -> tuple[bool, int]:
+    def _repaired_cells(self) -> tuple[bool | None, int]:
+        """None where a randomised auction leaves a suspicion open."""
         record, repaired = self.cells.worst_of_any, AuditTally()
         cells = [record.cell]
         if record.cell is not None:
             cells += [n for n in range(min(self.audit.units, _REPAIRED_CELLS)) if n != cells[0]]
         for cell in cells[:_REPAIRED_CELLS]:
-            repaired.add(self.audit.audit_market(self._repaired(record, cell), coalitions=False))
+            again = self.audit.audit_market(self._repaired(record, cell), coalitions=False)
+            repaired.add(again)
             if repaired.with_any_lie or repaired.losing:
                 return False, repaired.markets
+            if again.suspicions or again.findings:
+                return None, repaired.markets
         return True, repaired.markets
 
-    def _repaired_edges(self) -> tuple[bool, int]:
+    def _repaired_edges(self) -> tuple[bool | None, int]:
         """On the smallest of those that failed. In no other did the amount rise with the bid."""
         records = self.edges.smallest_lies or self.edges.smallest_losses
         for record in records:
@@ -188,7 +248,7 @@ class _Summary:
             if again.error is not None:
                 raise PluginError(again.error)
             if again.fails:
-                return False, len(records)
+                return None if again.in_one_draw else False, len(records)
         return not self.edges.not_monotone, len(records)
 
     def _coalition_line(self) -> Row:

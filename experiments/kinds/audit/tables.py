@@ -6,7 +6,6 @@ import pandas as pd
 
 from experiments.base.records import Row
 from experiments.base.result import Result
-from experiments.incentives.expectation import FALSE_ALARMS
 from experiments.kinds.audit.audited import Terms
 from experiments.kinds.audit.relays import AuditedRelays
 from experiments.output.formats import Format, number, percent_range, rounded, text
@@ -22,7 +21,7 @@ from experiments.output.sections import (
 )
 
 _TONES = {"no-gain-found": "good"} | dict.fromkeys(
-    ["manipulable", "causes-losses", "breaks-a-claim", "nothing-tested"], "bad"
+    ["manipulable", "causes-losses", "breaks-a-claim", "nothing-tested", "unconfirmed"], "bad"
 )
 
 
@@ -56,12 +55,13 @@ def _verdicts(result: Result, terms: Terms) -> Section:
         columns |= _counts_column(table, cell, "manipulable_markets", "ci95")
         interval = ", with a Clopper-Pearson interval" if table.ci95_low.notna().any() else ""
         others = f"No lie was found in any further {cell}, at any other valuation."
+        if table.randomised.any():
+            others = ""
         if (table.any_valuation_markets != table.manipulable_markets).any():
             columns["any valuation"] = _cell_count("any_valuation_markets")
             others = "Any valuation: those where one would, had it some other valuation."
-        notes.append(
-            f"{cell.capitalize()}s: those where some {bidder} gains by lying{interval}. {others}"
-        )
+        meaning = f"{cell.capitalize()}s: those where some {bidder} gains by lying{interval}."
+        notes.append(f"{meaning} {others}".strip())
     if table.edge_markets.any():
         columns["edge markets"] = _edge_count
         notes.append("Edge markets: those with a lie or a loss, when the rivals bid anything.")
@@ -77,35 +77,50 @@ def _verdicts(result: Result, terms: Terms) -> Section:
             "more bids."
         )
     if table.randomised.any():
-        notes.append(
-            "A randomised mechanism is judged by expected utility, on fresh draws. "
-            f"The chance of a false alarm in this run is at most {FALSE_ALARMS:.1%}."
-        )
+        notes += [
+            f"A randomised mechanism is judged by expected utility, on fresh draws. {assumption}"
+            for assumption in table.assumption.dropna().unique()
+        ]
+        if "market" not in table:
+            notes.append(
+                "Only its strongest suspicions are tested, until one is confirmed. So its counts "
+                f"and its gain are lower bounds, and say nothing of the share of {cell}s."
+            )
+        else:
+            notes.append(f"Unless a full sample tested it, a {bidder}'s utility is a rough mean.")
     notes += _coverage(result)
     return section(f"Can one {bidder} gain by lying?", table, columns, notes, tones=_TONES)
 
 
 def _verdict(row: Row) -> str:
+    if pd.notna(row["unconfirmed"]) and pd.isna(row["worst_loss"]):
+        return "unconfirmed"
     if row["verdict"] != "no-gain-found" or row["passes"]:
         return row["verdict"]
     return "causes-losses" if pd.notna(row["worst_loss"]) else "breaks-a-claim"
 
 
 def _edge_count(row: Row) -> str:
-    counted = f"{row['edge_failures']:,}/{row['edge_markets']:,}"
+    counted = _out_of(row, "edge_failures", "edge_markets")
     return f"{counted}, {row['edge_errors']:,} raised" if row["edge_errors"] else counted
+
+
+def _out_of(row: Row, count: str, total: str) -> str:
+    if row["randomised"]:
+        return f"at least {row[count]:,} of {row[total]:,}" if row[count] else "none confirmed"
+    return f"{row[count]:,}/{row[total]:,}"
 
 
 def _max_gain(row: Row) -> str:
     """It is that of the cells, so 0 would mislead where only edge markets show a lie."""
-    return (
-        "-" if row["edge_lies"] and not row["any_valuation_markets"] else rounded(row["max_gain"])
-    )
+    is_elsewhere = row["edge_lies"] and not row["any_valuation_markets"]
+    is_unknown = row["randomised"] and not row["max_gain"]
+    return "-" if is_elsewhere or is_unknown else rounded(row["max_gain"])
 
 
 def _coverage(result: Result) -> list[str]:
     """One sentence for all that passed, or else the first one, with a pointer to the others."""
-    passed = result.table[result.table.passes]
+    passed = result.table[result.table.coverage.notna()]
     if passed.empty:
         return []
     first = passed.iloc[0]
@@ -129,13 +144,16 @@ def _findings(row: Row, terms: Terms) -> Iterator[str]:
             f"no bid above 0 wins a {bidder} any work there."
         )
     in_cells = row["any_valuation_markets"] or row["any_valuation_losses"]
-    if row["edge_failures"] and not in_cells:
+    at_least = "at least " if row["randomised"] else ""
+    if row["edge_failures"] and not in_cells and at_least:
+        yield f"It fails in an edge market. No lie or loss was confirmed in a {cell}."
+    elif row["edge_failures"] and not in_cells:
         yield (
             f"It fails in {row['edge_failures']:,} of {row['edge_markets']:,} edge markets and in "
             f"no {cell}{_condition(row['edge_condition'])}."
         )
     lies = ["worst_lie", "any_valuation_lie"] if row["any_valuation_markets"] else ["edge_lie"]
-    for key in (*lies, "diagnosis"):
+    for key in (*lies, "diagnosis", "unconfirmed"):
         if pd.notna(row[key]):
             yield row[key]
     if row["not_monotone_markets"]:
@@ -147,9 +165,9 @@ def _findings(row: Row, terms: Terms) -> Iterator[str]:
             "so no payment rule can make this allocation truthful."
         )
     if row["ir_violations"]:
-        yield f"Truthful {bidder}s that make a loss: {row['ir_violations']:,}."
+        yield f"Truthful {bidder}s that make a loss: {at_least}{row['ir_violations']:,}."
     if row["any_valuation_losses"] and "market" not in row:
-        cells = f"{row['any_valuation_losses']:,} of {row['markets']:,} {cell}s"
+        cells = f"{at_least}{row['any_valuation_losses']:,} of {row['markets']:,} {cell}s"
         yield f"In {cells} a truthful {bidder} makes a loss at some valuation."
     if pd.notna(row["worst_loss"]):
         yield row["worst_loss"]
@@ -158,8 +176,8 @@ def _findings(row: Row, terms: Terms) -> Iterator[str]:
         yield f"{bidder.capitalize()}s whose own gain is lost in rounding: {count:,}."
     if pd.notna(row["repair"]):
         yield _repair(row, terms)
-    if row["randomised"] and row["held_in_every_draw"] and not row["edge_failed_a_draw"]:
-        yield "It was truthful in every single draw that was tried."
+    if row["randomised"] and row["held_in_every_draw"]:
+        yield f"It was truthful in each of the {row['single_draws']:,.0f} single draws tried."
     elif row["randomised"]:
         yield f"It fails in some draws: a {bidder} that knew the draw could gain, or avoid a loss."
     if pd.notna(row["tie"]):
@@ -230,7 +248,9 @@ def _cell_count(count: str, interval: str | None = None) -> Format:
     def format_count(row: Row) -> str:
         if row["verdict"] == "nothing-tested":
             return "-"
-        counted = f"{row[count]:,}/{row['markets']:,}"
+        counted = _out_of(row, count, "markets")
+        if row["randomised"] and count == "coalition_markets":
+            counted = f"{row[count]:,}, in one draw of each"
         if interval is None or pd.isna(row[f"{interval}_low"]):
             return counted
         return f"{counted} ({percent_range(row[f'{interval}_low'], row[f'{interval}_high'])})"

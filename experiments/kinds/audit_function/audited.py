@@ -1,18 +1,22 @@
 """A user's function on one market, as the audit needs it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from experiments.base.records import AuctionKey, Row, auction_labels
 from experiments.incentives.audit import AuditResult
+from experiments.incentives.confirmation import Draws
+from experiments.incentives.flaws import Flaw
 from experiments.incentives.functions.auction import FunctionAuction, Limits
 from experiments.incentives.functions.calling import Caller
 from experiments.incentives.functions.claims import Claim
 from experiments.incentives.functions.lines import AlongLines, lines_to_probe
 from experiments.incentives.probe import FRUGAL
+from experiments.incentives.views import Averaged, bounded
 from experiments.kinds.audit.audited import Audited, Diagnosis, Lie, Terms
 from experiments.kinds.audit_function.counterexample import (
     Counterexample,
@@ -26,7 +30,7 @@ from experiments.kinds.audit_function.sentences import diagnosis_along, diagnosi
 from experiments.kinds.audit_function.shrink import Witness, could_replace
 from mechanisms.support.arrays import Floats, Ints
 from mechanisms.support.auction import Auction, Words
-from mechanisms.support.errors import InputError, SettingError
+from mechanisms.support.errors import InputError, PluginError, SettingError
 from mechanisms.support.myerson import WithMyerson
 from mechanisms.support.plugins import Plugin
 from mechanisms.support.tolerances import TOO_COARSE
@@ -35,6 +39,7 @@ if TYPE_CHECKING:
     from experiments.kinds.audit_function.experiment import FunctionAudit
 
 SCENARIO = "function"
+_DRAWS_TO_TELL_A_BUYER = 16
 
 
 class AuditedFunction(Audited):
@@ -44,6 +49,7 @@ class AuditedFunction(Audited):
         Words(),
         cell="market",
         idle_advice="Check the range of bids, and that the auction returns (amount, payment)",
+        assumed_of_amounts=" It assumes that no draw gives a larger amount than any that was seen.",
     )
     probe_size = FRUGAL
     #: How many of the audit's bidders stand for one of the user's.
@@ -62,15 +68,35 @@ class AuditedFunction(Audited):
         claims = [] if self.has_myersons else [Claim(c.label, c.value) for c in audit.claims]
         name = f"auction {plugin.label}"
         self.caller = Caller(function, name, market.new_instance, market.first_seed, claims)
+        self.payment_bound = audit.payment_bound
         self._limits = Limits(*audit.bid_range, market.valuations.max(), audit.tolerance)
 
     def at(self, bids: Floats, draw: int = 0) -> Auction:
         """The auction as the user sees it, at any bids."""
         auction = FunctionAuction(self.caller, self._limits, bids, draw)
-        return WithMyerson(auction) if self.has_myersons else auction
+        return bounded(WithMyerson(auction) if self.has_myersons else auction, self.payment_bound)
 
     def auction(self, draw: int = 0) -> Auction:
         return self.at(self.market.bids, draw)
+
+    def unopposed(self, bidder: int, valuation: float) -> Draws:
+        return partial(self.at, self._against_weakest_rivals(self.owner(bidder)))
+
+    def _against_weakest_rivals(self, owner: int) -> Floats:
+        """They bid the highest, unless the first draws show that the bidder buys."""
+        lowest, highest = self.audit.bid_range
+        keenest = np.full_like(self.market.bids[[owner]], highest)
+        draws = Averaged([self.at(self.market.bids, n) for n in range(_DRAWS_TO_TELL_A_BUYER)])
+        buys = False
+        with suppress(PluginError):
+            buys = draws.payoffs_at(np.array([owner]), keenest).amount.sum() < 0
+        bids = np.full_like(self.market.bids, lowest if buys else highest)
+        bids[owner] = self.market.bids[owner]
+        return bids
+
+    def cost_range(self, bidder: int, valuation: float) -> float:
+        """No bound on a function's amounts is known. They may have either sign."""
+        return 2 * float(np.sum(self.real_bid(bidder, valuation))) * self.caller.largest_amount
 
     def owner(self, bidder: int) -> int:
         return bidder // self.lines_a_bidder
@@ -107,7 +133,9 @@ class AuditedFunction(Audited):
         if self.has_myersons or self.market.bids.ndim > 1:
             return None
         plugin = AUCTIONS.suffixed(self.plugin, "+myerson")
-        return type(self)(self.audit, plugin, self.market, self.index)
+        one = type(self)(self.audit, plugin, self.market, self.index)
+        one.payment_bound = None  # it was declared for other payments
+        return one
 
     def bidder_name(self, bidder: int) -> str:
         return str(self.owner(bidder))
@@ -135,8 +163,8 @@ class AuditedFunction(Audited):
     def broken_claims(self) -> Row:
         return dict(self.caller.breaches)
 
-    def diagnosis(self, lie: Lie) -> Diagnosis:
-        return diagnosis_of(lie.flaw)
+    def diagnosis(self, bidder: int, flaw: Flaw, draws: int = 0) -> Diagnosis:
+        return diagnosis_of(flaw)
 
     def prefers(self, edge: Lie, to: Lie) -> bool:
         return could_replace(edge, to)
@@ -165,6 +193,10 @@ class AuditedTable(AuditedFunction):
     def auction(self, draw: int = 0) -> AlongLines:
         return AlongLines(self.at(self.market.bids, draw), self._lines)
 
+    def unopposed(self, bidder: int, valuation: float) -> Draws:
+        tables = super().unopposed(bidder, valuation)
+        return lambda draw: AlongLines(tables(draw), self._lines)
+
     def real_bid(self, bidder: int, bid: float) -> Floats:
         return self.auction().row_at(bidder, bid)
 
@@ -174,5 +206,5 @@ class AuditedTable(AuditedFunction):
     def spoken(self, bidder: int, bid: float) -> str:
         return spoken(self.real_bid(bidder, bid), 6)
 
-    def diagnosis(self, lie: Lie) -> Diagnosis:
-        return diagnosis_along(self.auction, lie.bidder, lie.flaw, lie.draws)
+    def diagnosis(self, bidder: int, flaw: Flaw, draws: int = 0) -> Diagnosis:
+        return diagnosis_along(self.auction, bidder, flaw, draws)

@@ -1,14 +1,21 @@
 """What shows that a function fails: a few round bids, an explanation, and lines to replay."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from experiments.incentives.curves import AVERAGED_POINTS, POINTS, Curve, Mark, curve_through
-from experiments.incentives.expectation import fresh_draws, on_fresh_draws
+from experiments.incentives.confirmation import fresh_draws, on_fresh_draws
+from experiments.incentives.curves import (
+    AVERAGED_DRAWS,
+    AVERAGED_POINTS,
+    POINTS,
+    Curve,
+    Mark,
+    curve_through,
+)
 from experiments.incentives.flaws import diagnose
 from experiments.incentives.functions.claims import Breach
 from experiments.incentives.functions.lines import AlongLines
@@ -61,6 +68,8 @@ class Counterexample:
     #: What everybody gets at `bids`, and then with the lie.
     outcomes: list[Payoffs] = field(repr=False)
     curve: Curve | None = field(default=None, repr=False)
+    #: Whether its bids were rounded, or its market is a smaller one than that of the worst lie.
+    is_simplified: bool = field(default=False, repr=False)
 
 
 class Crash(NamedTuple):
@@ -101,6 +110,7 @@ class BrokenClaim(NamedTuple):
             f"{spoken(outcome.payment.sum(), 17)}.",
             replay=replay(one, [bids], range(draw, draw + 1), "amount, payment"),
             outcomes=[outcome],
+            is_simplified=not np.array_equal(bids, self.breach.bids),
         )
 
 
@@ -113,24 +123,33 @@ def crash(one: "AuditedFunction", message: str, bids: Floats) -> Crash:
 
 def counterexample(lie: Lie) -> Counterexample:
     """A randomised auction's bids are not rounded: each step would need a test on fresh draws."""
-    is_repaired = lie.is_repaired
+    is_repaired, is_moved = lie.is_repaired, False
     if lie.in_edge_market is not None and could_replace(lie.in_edge_market, lie):
-        lie = lie.in_edge_market
+        lie, is_moved = lie.in_edge_market, True
     one, witness = witness_of(lie)
-    if not lie.draws:
-        witness = rounded(one, witness)
-    return explained(one, witness, lie.draws, is_repaired)
+    if lie.draws:
+        return explained(one, witness, lie)
+    simple = rounded(one, witness)
+    is_same = not is_moved and all(map(np.array_equal, simple.profiles, witness.profiles))
+    found = explained(one, simple, is_repaired=is_repaired, is_monotone=lie.is_monotone)
+    return replace(found, is_simplified=not is_same)
 
 
 def explained(
-    one: "AuditedFunction", witness: Witness, draws: int = 0, is_repaired: bool = False
+    one: "AuditedFunction",
+    witness: Witness,
+    confirmed: Lie | None = None,
+    is_repaired: bool = False,
+    is_monotone: bool = True,
 ) -> Counterexample:
+    """Of a randomised auction, it is of the lie that fresh draws have `confirmed`."""
+    draws = 0 if confirmed is None else confirmed.draws
     auctions = [on_fresh_draws(partial(one.at, bids), draws) for bids in witness.profiles]
     outcomes = [auction.baseline for auction in auctions]
     own = [outcome.take(witness.bidder) for outcome in outcomes]
     honest, *lying = (utility_of(payoff, witness.valuation) for payoff in own)
     gain = sum(lying) - honest
-    flaw = _diagnosis(one, witness, draws)
+    flaw = _diagnosis(one, witness, confirmed, is_monotone)
     sentences = [_story(witness, own, gain, draws), flaw.sentence]
     if gain < _TINY * max(abs(payoff.payment) for payoff in own) and not one.audit.tolerance:
         sentences.append("If it uses a numerical search or 32-bit floats, give its `tolerance`.")
@@ -145,9 +164,9 @@ def explained(
         gain=gain,
         explanation=" ".join(sentences),
         replay=replay(one, witness.profiles, replayed, _to_print(one, witness)),
-        truthful_payment=_truthful_payment(one, witness) if is_repaired and not draws else None,
+        truthful_payment=_truthful_payment(one, witness) if is_repaired else None,
         outcomes=outcomes,
-        curve=_curve(one, witness, draws),
+        curve=_curve(one, witness, honest, gain, draws > 0),
     )
 
 
@@ -167,16 +186,17 @@ def _story(witness: Witness, own: list[Payoffs], gain: float, draws: int) -> str
     return " ".join(sentences)
 
 
-def _diagnosis(one: "AuditedFunction", witness: Witness, draws: int) -> Diagnosis:
-    def auction(draw: int) -> Any:
-        return single_bids(one, witness, draw).auction
-
-    first, bidder, valuation, bid = single_bids(one, witness)
+def _diagnosis(
+    one: "AuditedFunction", witness: Witness, confirmed: Lie | None, is_monotone: bool
+) -> Diagnosis:
+    auction, bidder, valuation, bid = single_bids(one, witness)
     if bid is None:
         return Diagnosis("loss", "It would be better off staying away, which earns 0.")
-    flaw = diagnose(on_fresh_draws(auction, draws), bidder, valuation, bid, close_in=not draws)
-    if isinstance(first, AlongLines):
-        return diagnosis_along(auction, bidder, flaw, draws)
+    if confirmed is not None:
+        return one.diagnosis(confirmed.bidder, confirmed.flaw, confirmed.draws)
+    flaw = diagnose(auction, bidder, valuation, bid, is_monotone)
+    if isinstance(auction, AlongLines):
+        return diagnosis_along(lambda _: auction, bidder, flaw, 0)
     return diagnosis_of(flaw)
 
 
@@ -197,14 +217,18 @@ def _truthful_payment(one: "AuditedFunction", witness: Witness) -> Floats | None
     return None
 
 
-def _curve(one: "AuditedFunction", witness: Witness, draws: int) -> Curve | None:
+def _curve(
+    one: "AuditedFunction", witness: Witness, honest: float, gain: float, is_randomised: bool
+) -> Curve | None:
     """With a bid for each task, it runs from the truth at 0 to the lie at 1."""
     _, bidder, valuation, bid = single_bids(one, witness)
-    auction = on_fresh_draws(lambda draw: single_bids(one, witness, draw).auction, draws)
     if witness.bids.ndim > 1 and bid is None:
         return None
-    points = AVERAGED_POINTS if draws else POINTS
+    points, draws = (AVERAGED_POINTS, AVERAGED_DRAWS) if is_randomised else (POINTS, 0)
+    auction = on_fresh_draws(lambda draw: single_bids(one, witness, draw).auction, draws)
     curve = curve_through(auction, bidder, valuation, valuation if bid is None else bid, points)
+    if is_randomised:
+        curve = curve.marked(honest, honest if bid is None else honest + gain)
     if witness.bids.ndim == 1 or bid is None:
         return curve
     shares = (curve.bids - valuation) / (bid - valuation)

@@ -17,7 +17,7 @@ from experiments.incentives.functions.calling import has_parameter
 from experiments.incentives.functions.lines import RANDOM_LINES
 from experiments.incentives.search import LEAST_BUDGET
 from experiments.kinds.audit.audited import Coverage
-from experiments.kinds.audit.auditing import Auditing, EdgeCount, has_flaw
+from experiments.kinds.audit.auditing import Auditing, EdgeCount, PaymentBound, has_flaw
 from experiments.kinds.audit.sentences import counted
 from experiments.kinds.audit_function.audited import AuditedFunction, AuditedTable
 from experiments.kinds.audit_function.markets import market_at
@@ -85,6 +85,7 @@ class FunctionAudit(Auditing):
         description="Bids tried for each bidder in a search. Default: far fewer, by probing.",
     )
     coalitions: bool = Field(False, description="Also search pairs of bidders for a joint gain.")
+    payment_bound: PaymentBound = None
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from experiments.base.result import Result
+from experiments.kinds.audit.audited import SIMPLIFIED
 from experiments.kinds.audit.saved_markets import named
 from experiments.kinds.audit_function.counterexample import Counterexample, Crash
 from experiments.kinds.audit_function.sentences import spoken
@@ -51,6 +52,8 @@ class SavedScript(SavedExample):
             shown = shown[:FEW_RELAYS]
         if len(shown) < len(example.bids):
             notes.append(f"Of {len(example.bids):,} bidders, {len(shown)} are shown.")
+        if isinstance(example, Counterexample) and example.is_simplified:
+            notes.append(SIMPLIFIED)
         rows = [
             [
                 str(i),

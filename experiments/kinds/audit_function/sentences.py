@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.incentives.expectation import on_fresh_draws
+from experiments.incentives.confirmation import on_fresh_draws
 from experiments.incentives.flaws import Flaw
 from experiments.incentives.functions.lines import AlongLines
 from experiments.incentives.round_numbers import digits_apart

@@ -7,7 +7,8 @@ import pytest
 
 from experiments.incentives.audit import audit_instance
 from experiments.incentives.coalitions import best_coalition
-from experiments.incentives.expectation import audit_in_expectation
+from experiments.incentives.confirmation import confirm_on_fresh_draws
+from experiments.incentives.expectation import audit_single_draws, suspect_in_expectation
 from experiments.incentives.flaws import diagnose
 from experiments.incentives.quick import audit_quickly
 from mechanisms.support.auction import Auction
@@ -73,6 +74,7 @@ def test_a_random_tip_matters_only_if_its_mean_is_not_zero(mean_tip, gains):
         tip = mean_tip + np.random.default_rng(number).uniform(-0.1, 0.1)
         return OneItem(lambda lowest, second: second + tip * (lowest - second))
 
-    audit_draw = partial(AUDIT, budget=None)
-    result, held, _ = audit_in_expectation(draw, audit_draw, VALUATIONS, EVERYONE, 0.001, True)
-    assert not held and (result.worst(VALUATIONS) is not None) == gains
+    singles = audit_single_draws(lambda n: AUDIT(draw(n), budget=None), VALUATIONS, 16)
+    _, held, suspicions = suspect_in_expectation(draw, singles, VALUATIONS, EVERYONE, True)
+    findings = (confirm_on_fresh_draws(suspicion, draw, 0.001) for suspicion in suspicions)
+    assert not held and any(findings) == gains

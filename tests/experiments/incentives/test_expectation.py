@@ -5,7 +5,7 @@ import pytest
 
 from agents import RelayModel
 from experiments import audit, clear, compare, deviate, simulate
-from experiments.incentives.expectation import FALSE_ALARMS, level_of
+from experiments.incentives.confirmation import FALSE_ALARMS, level_of
 from mechanisms import Case, InputError, Links, Market, Mechanism, Outcome, get_mechanism
 from tests.samples import EXAMPLES, example
 
