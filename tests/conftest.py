@@ -52,3 +52,9 @@ def relaybid(capsys, tmp_path, monkeypatch):
         return Ran(exit.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def short_samples(monkeypatch):
+    """A tenth of the fresh draws, for a test of a randomised auction that has no rare draw."""
+    monkeypatch.setattr("experiments.incentives.confirmation.RAREST", 50)

@@ -47,9 +47,12 @@ def next_global_numbers() -> tuple[float, float]:
 
 @lru_cache(maxsize=64)
 def first_global_numbers(seed: int) -> tuple[float, float]:
-    """If these come next, nothing has been drawn since the generators were seeded."""
-    with isolated(seed):
-        return next_global_numbers()
+    """If these come next, nothing has been drawn since the generators were seeded.
+
+    It seeds them itself, so call it only within `isolated`.
+    """
+    seed_globals(seed)
+    return next_global_numbers()
 
 
 @cache

@@ -56,6 +56,8 @@ class Audited(ABC):
 
     terms: ClassVar[Terms]
     probe_size: ClassVar[ProbeSize] = THOROUGH
+    #: A market of up to this size is as easy to read as an edge market.
+    small_size: ClassVar[int]
 
     key: AuctionKey
     labels: Row

@@ -35,6 +35,7 @@ _EDGES_VARY = ". Edge markets vary max_bid and the powers, unless you name them"
 
 class AuditedRelays(Audited):
     terms = Terms(WhatIf.words, "cell", WHY_IDLE)
+    small_size = MOST_RELAYS * MOST_DESTINATIONS
 
     def __init__(self, audit: "Audit", run: Run) -> None:
         self.audit, self.run, case = audit, run, run.case
@@ -126,7 +127,7 @@ class AuditedRelays(Audited):
         valuations[lie.bidder] = lie.valuation
         case = replace(self.run.case.with_bids(self.bids), valuations=valuations)
         found = counterexample(lie, self.run.mechanism, case)
-        is_large = found.case.market.linked.size > MOST_RELAYS * MOST_DESTINATIONS
+        is_large = found.case.market.linked.size > self.small_size
         return lie.in_edge_market.counterexample() if is_large and lie.in_edge_market else found
 
     def crash(self, message: str, bids: Any) -> Crash:

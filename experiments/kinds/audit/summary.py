@@ -46,11 +46,15 @@ def summarise(audit: "Auditing", records: Iterable[AnyRecord], recall: Recall) -
         else:
             cells[record.key].add(record)
             suspected[record.key].add(record, record.suspicions)
-    for key, strongest in suspected.items():
-        confirm_in_cells(cells[key], strongest, partial(_audited_in, recall))
-    for tally in edges.values():
-        for record in in_expectation(tally.suspects, partial(_audited_in, recall), level):
-            tally.count(record)
+    audited = partial(_audited_in, recall)
+    for key, tally in cells.items():
+        confirm_in_cells(tally, suspected[key], audited)
+        if suspects := edges[key].suspects:
+            # Once a cell has a lie, an edge market could only add a smaller counterexample.
+            one = audited(tally.worst_of_any)
+            if not tally.with_any_lie or one.size > one.small_size:
+                for record in in_expectation(suspects, audited, level):
+                    edges[key].count(record)
     auctions = [_Summary(audit, tally, edges[key], recall) for key, tally in cells.items()]
     lines = [auction.line() for auction in auctions]
     lies: list[Failure] = []

@@ -24,7 +24,12 @@ from experiments.kinds.audit_function.counterexample import (
     counterexample,
     crash,
 )
-from experiments.kinds.audit_function.markets import DrawnMarket, market_name, traits_of
+from experiments.kinds.audit_function.markets import (
+    FEW_BIDDERS,
+    DrawnMarket,
+    market_name,
+    traits_of,
+)
 from experiments.kinds.audit_function.plugins import AUCTIONS, MyersonPayments
 from experiments.kinds.audit_function.sentences import diagnosis_along, diagnosis_of, spoken
 from experiments.kinds.audit_function.shrink import Witness, could_replace
@@ -52,6 +57,7 @@ class AuditedFunction(Audited):
         assumed_of_amounts=" It assumes that no draw gives a larger amount than any that was seen.",
     )
     probe_size = FRUGAL
+    small_size = FEW_BIDDERS
     #: How many of the audit's bidders stand for one of the user's.
     lines_a_bidder = 1
 

@@ -69,7 +69,7 @@ def test_a_loser_can_lift_the_winners_price():
 
 
 @pytest.mark.parametrize(("mean_tip", "gains"), [(0, False), (0.5, True)])
-def test_a_random_tip_matters_only_if_its_mean_is_not_zero(mean_tip, gains):
+def test_a_random_tip_matters_only_if_its_mean_is_not_zero(mean_tip, gains, short_samples):
     def draw(number):
         tip = mean_tip + np.random.default_rng(number).uniform(-0.1, 0.1)
         return OneItem(lambda lowest, second: second + tip * (lowest - second))

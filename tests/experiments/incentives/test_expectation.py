@@ -14,14 +14,14 @@ CELLS = {"scenario": "constant-power", "relays": 3, "destinations": 2}
 ONE = Case.of(Market("constant-power", 1, Links([[1.0]], [[5.0]], [[0.0]])), [2])
 
 
-def test_the_fair_lottery_passes_though_not_in_every_draw():
+def test_the_fair_lottery_passes_though_not_in_every_draw(short_samples):
     table = audit(mechanism=LOTTERY, markets=10, edge_markets=20, jobs=1, **CELLS).table
     assert table[["verdict", "held_in_every_draw", "false_alarm_rate"]].values.tolist() == [
         ["no-gain-found", False, 0.001]
     ]
 
 
-def test_the_unfair_lottery_gains_what_the_formula_says():
+def test_the_unfair_lottery_gains_what_the_formula_says(short_samples):
     result = audit(ONE, mechanism=f"{LOTTERY}:fair=false")
     (line,), (found,) = result.lines, result.counterexamples
     bid = line["relays"][0]["best_bid"]
@@ -55,7 +55,7 @@ def test_a_lie_that_usually_gains_and_rarely_loses_raises_no_alarm(seed):
 
 
 @pytest.mark.parametrize(("fee", "losses"), [(-6, 0), (-30, 1)])
-def test_a_loss_counts_only_on_average(fee, losses):
+def test_a_loss_counts_only_on_average(fee, losses, short_samples):
     (line,) = audit(ONE, mechanism=Drawn(lambda bid, u: (False, fee if u < 0.5 else 6))).lines
     assert (line["ir_violations"], line["held_in_every_draw"]) == (losses, False)
 
