@@ -2,7 +2,17 @@
 
 import sys
 
-from benchmarks import Measure, detection, functions, growth, memory, proofs, release, speed
+from benchmarks import (
+    Measure,
+    coverage,
+    detection,
+    functions,
+    growth,
+    memory,
+    proofs,
+    release,
+    speed,
+)
 from mechanisms.support.errors import InputError, choose
 
 BENCHMARKS = {
@@ -21,6 +31,7 @@ BENCHMARKS = {
     "wrapped": detection.wrapped_built_ins,
     "functions": functions.examples,
     "proofs": proofs.proofs,
+    "coverage": coverage.intervals,
     "memory": memory.growth,
     "largest": memory.largest_market,
 }

@@ -1,10 +1,13 @@
-"""Means and shares with 95% intervals, in constant memory."""
+"""Means and shares with 95% intervals."""
 
 import math
 from collections.abc import Iterable
 from typing import Any
 
 from scipy.special import betaincinv, stdtrit
+
+FEWEST_CELLS = 12  # for an interval that holds the truth about as often as it says
+_UNSEEN = 10  # cells; chosen to pass 92% on the most skewed scores of tournaments
 
 
 class Mean:
@@ -53,6 +56,46 @@ class Mean:
 
     def named(self, name: str) -> dict[str, Any]:
         return {name: self.value, f"{name}_ci95": self.interval}
+
+
+class HeavyTailedMean(Mean):
+    """For a few cells, where rare ones make up much of the mean.
+
+    A sample that lacks those has a low mean and a small spread at once, so Student's interval
+    misses. This one also allows for _UNSEEN more cells as far out as the farthest seen, mostly on
+    the side of the longer tail. Beyond FEWEST_CELLS it allows for fewer, and approaches Student's.
+    """
+
+    def __init__(self, values: Iterable[float] = ()) -> None:
+        self._samples: list[tuple[float, float]] = []
+        super().__init__(values)
+
+    def add(self, total: float, count: float = 1) -> None:
+        super().add(total, count)
+        self._samples.append((total, count))
+
+    @property
+    def interval(self) -> list[float] | None:
+        if (students := super().interval) is None:
+            return None
+        excess = [(total - self.value * count) / self._count for total, count in self._samples]
+        below, above = max(-min(excess), 0), max(max(excess), 0)
+        if not (farthest := max(below, above)):
+            return students
+        unseen_share = _UNSEEN * min(FEWEST_CELLS / self.samples, 1) / self.samples
+        below *= unseen_share * (below / farthest) ** 2
+        above *= unseen_share * (above / farthest) ** 2
+        return [students[0] - below, students[1] + above]
+
+
+def few_cells_notes(cells: int) -> list[str]:
+    """A caution to print under intervals over so many cells, if they need one."""
+    if not 1 < cells < FEWEST_CELLS:
+        return []
+    return [
+        f"{cells} cells are too few for a 95% interval, since rare cells can decide a mean. "
+        f"Raise --markets to {FEWEST_CELLS} or more."
+    ]
 
 
 def share_interval(hits: int, trials: int) -> list[float]:

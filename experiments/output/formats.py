@@ -45,22 +45,40 @@ def share(column: str) -> Format:
 
 
 def estimate(column: str, interval: str | None = None) -> Format:
-    """A mean, and the half-width of its interval."""
-    upper = f"{interval or column + '_ci95'}_high"
+    """A mean, and the longer half of its interval."""
+    ends = interval or f"{column}_ci95"
 
     def format_estimate(row: Row) -> str:
         mean = row[column]
         if pd.isna(mean):
             return "-"
-        half = row[upper] - mean
+        half = max(row[f"{ends}_high"] - mean, mean - row[f"{ends}_low"])
         if 1e-6 <= half < 1e5:
-            decimals = min(max(1 - math.floor(math.log10(half)), 0), 6)
+            decimals = _decimals_to_show(half)
             return f"{mean:z,.{decimals}f} ± {half:,.{decimals}f}"
         if half > 1e-12 * abs(mean):
             return f"{rounded(mean)} ± {rounded(half, 1)}"
         return rounded(mean)
 
     return format_estimate
+
+
+def estimate_and_ends(column: str, interval: str | None = None) -> Format:
+    """A mean and both ends of its interval, for one that can be lopsided."""
+    ends = interval or f"{column}_ci95"
+
+    def format_ends(row: Row) -> str:
+        mean, low, high = row[column], row[f"{ends}_low"], row[f"{ends}_high"]
+        if not 1e-6 <= (high - low) / 2 < 1e5:
+            return estimate(column, interval)(row)
+        decimals = _decimals_to_show((high - low) / 2)
+        return f"{mean:z,.{decimals}f} ({low:z,.{decimals}f} to {high:z,.{decimals}f})"
+
+    return format_ends
+
+
+def _decimals_to_show(half_width: float) -> int:
+    return min(max(1 - math.floor(math.log10(half_width)), 0), 6)
 
 
 def _decimals(share: float) -> int:

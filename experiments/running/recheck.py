@@ -31,7 +31,8 @@ def recheck(store: Store, study: Study, execution: Execution) -> None:
                 names = ", ".join(dict.fromkeys(p.label for p in task.experiment.plugins()))
                 raise FolderError(
                     f"{store.folder} holds results that {names} no longer gives: its code or its "
-                    "data has changed, or it is not reproducible. Use another folder"
+                    "data has changed, it is not reproducible, or a later relaybid has corrected "
+                    "them. Use another folder"
                 )
 
 

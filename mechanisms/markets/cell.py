@@ -18,7 +18,7 @@ from mechanisms.radio.interference import (
 )
 from mechanisms.radio.path_loss import OptionalLaw, losses_db
 from mechanisms.radio.units import warn_of_units
-from mechanisms.support.arrays import Floats, unchecked
+from mechanisms.support.arrays import Floats, Ints, unchecked
 from mechanisms.support.compiling import compiled
 from mechanisms.support.errors import SettingError, choose
 from mechanisms.support.limits import MAX_NUMBER, check_size
@@ -111,6 +111,20 @@ class Cell:
     def refaded(self, rng: np.random.Generator) -> Self:
         """The same positions and shadowing under new Rayleigh fading."""
         return replace(self, fading=rng.standard_exponential(self.fading.size))
+
+    def with_only(self, relays: Ints) -> Self:
+        """The same destinations and gains, with these relays in this order."""
+        s, count = self.settings, self.settings.destinations
+        first_hops = 3 * count + relays
+        second_hops = 3 * count + s.relays + count * relays[:, None] + np.arange(count)
+        kept = np.concatenate([np.arange(3 * count), first_hops, second_hops.ravel()])
+        return replace(
+            self,
+            settings=s.model_copy(update={"relays": len(relays)}),
+            relay_positions=self.relay_positions[relays],
+            slow_gain=self.slow_gain[kept],
+            fading=self.fading[kept],
+        )
 
     def market(self, scenario: str) -> Market:
         """The market that this cell poses in a scenario."""

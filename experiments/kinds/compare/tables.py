@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from experiments.base.result import Result
+from experiments.base.statistics import few_cells_notes
 from experiments.output.formats import estimate, number
 from experiments.output.sections import Section, key_columns, section
 
@@ -22,7 +23,8 @@ def sections(result: Result) -> Iterator[Section]:
         "efficiency": estimate("efficiency"),
         "overpayment": estimate("overpayment"),
     }
-    yield section("What is each auction worth to the base station?", table, worth, [_WORTH_NOTE])
+    notes = [_WORTH_NOTE, *few_cells_notes(table.markets.min())]
+    yield section("What is each auction worth to the base station?", table, worth, notes)
     service = key_columns(result, table) | {
         "rate Mbps": estimate("rate_mbps"),
         "interference": estimate("interference_cost"),

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from experiments.base.result import Result
+from experiments.base.statistics import few_cells_notes
 from experiments.output.formats import Format, estimate, number, percent, share, text
 from experiments.output.sections import Section, grid_section, groups, key_columns, section
 
@@ -32,7 +33,7 @@ def sections(result: Result) -> Iterator[Section]:
     )
     if result.table.ci95_low.notna().any():
         note += " ± gives a 95% interval over cells."
-    yield Section("", notes=[note])
+    yield Section("", notes=[note, *few_cells_notes(result.table.markets.min())])
     yield Section("", notes=[_OF_STRATEGIES], details=auctions > _FEW_AUCTIONS)
 
 

@@ -66,6 +66,15 @@ class Bidding(NamedTuple):
             return curve[:, self.grid.truth]
         return np.einsum("btr,br->bt", self.mix, curve[:, self.grid.in_range].mean(axis=2))
 
+    def half_a_range_higher(self) -> "Bidding":
+        """On average: half of each range's chance moves to the next."""
+        assert self.mix is not None
+        moved = self.mix[:, :, :-1] / 2
+        mix = self.mix.copy()
+        mix[:, :, :-1] -= moved
+        mix[:, :, 1:] += moved
+        return Bidding(self.grid, mix)
+
 
 def bids_at(edges: Floats, mix: Floats, shares: Floats | float) -> Floats:
     """For each mix, along the last axis, the bid below which it puts this share."""

@@ -14,15 +14,25 @@ from experiments.base.result import Result
 from experiments.base.settings import Markets, Scenarios
 from experiments.base.sources import AuctionExperiment, Run, have_menus, scenario_setting
 from experiments.kinds.equilibrium.bidding import grid_for
-from experiments.kinds.equilibrium.game import Game, Purpose
+from experiments.kinds.equilibrium.game import Game
+from experiments.kinds.equilibrium.knowledge import (
+    POOL,
+    AllLinks,
+    Knowledge,
+    OnlyBattery,
+    OwnLinks,
+    Purpose,
+)
 from experiments.kinds.equilibrium.prior import prior_of, valuation_quantiles
-from experiments.kinds.equilibrium.records import GameRecord, GameTally, record_of
+from experiments.kinds.equilibrium.records import GameRecord, record_of
 from experiments.kinds.equilibrium.solution import solve_game
+from experiments.kinds.equilibrium.tally import GameTally
 from mechanisms.markets.case import Case
 from mechanisms.markets.cell import draw_cell
 from mechanisms.markets.market import Market
 from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import InputWarning, SettingError, choose
+from mechanisms.support.limits import check_size
 from mechanisms.support.plugins import Plugin
 from mechanisms.support.schema import Schema
 
@@ -30,9 +40,13 @@ _DRAWS, _GAMES = 2000, 4
 # A mechanism without menus is cleared again for every relay and bid.
 _SLOW_RELAY_DRAWS, _SLOW_GAMES = 3000, 2
 _FEWEST_DRAWS = 100
+_FROM_EARLIER_SOLVER = (
+    "this folder holds games from an earlier release, which could overstate payments and call "
+    "unsettled bids an equilibrium. They are shown as saved: run again with another folder"
+)
 
 _Knowledge = Annotated[
-    str, AfterValidator(partial(choose, "knowledge", known=("battery", "links")))
+    str, AfterValidator(partial(choose, "knowledge", known=("battery", "own-links", "links")))
 ]
 
 
@@ -44,7 +58,7 @@ def _default_draws(mechanisms: Iterable[Plugin], relays: int) -> int:
 
 def _default_markets(settings: dict[str, Any]) -> int:
     mechanisms = settings.get("mechanism", ())
-    if settings.get("knows") == "links":
+    if settings.get("knows") in ("own-links", "links"):
         return _GAMES if have_menus(mechanisms) else _SLOW_GAMES
     return _default_draws(mechanisms, settings.get("relays", 1))
 
@@ -54,8 +68,8 @@ class _Knowing(Schema):
 
     knows: _Knowledge | None = Field(
         None,
-        description="What a relay sees: only its own battery, or the links as well. "
-        "Default: battery, or links on a market file.",
+        description="What a relay sees: battery (only its own), own-links (those too) or links "
+        "(everybody's too). Default: battery, or links on a market file.",
     )
 
 
@@ -70,23 +84,23 @@ class Equilibrium(AuctionExperiment, _Knowing):
     scenario: Scenarios = scenario_setting("constant-rate")
     markets: Markets = Field(
         default_factory=_default_markets,
-        description=f"Cells on which bids are scored. With --knows links each is a game, and the "
-        f"default is {_GAMES}. Your own mechanism gets fewer.",
+        description=f"Cells on which bids are scored. Where relays know links, each is a game, "
+        f"and the default is {_GAMES}. Your own mechanism gets fewer.",
     )
     draws: Markets | None = Field(
         None,
-        description="Sets of batteries on which bids are scored, where the links are known. "
+        description="Sets of batteries on which bids are scored, where relays know links. "
         f"Default: {_DRAWS}, or fewer for your own mechanism.",
     )
     rounds: int = Field(400, ge=0, le=1_000_000, description="Rounds of learning; 0 for none.")
 
     @model_validator(mode="after")
     def _fits_the_knowledge(self) -> Self:
-        if self.files and self.knows == "battery":
+        if self.files and self.knows in ("battery", "own-links"):
             raise SettingError("a market file has one set of links, so its relays know them")
         if self._is_shared and self.draws is not None:
             raise SettingError(
-                "draws needs knows links; otherwise each draw is a cell: set markets"
+                "draws needs knows links or own-links; otherwise each draw is a cell: set markets"
             )
         return self
 
@@ -114,7 +128,10 @@ class Equilibrium(AuctionExperiment, _Knowing):
             yield record_of(run, game, solve_game(game, self._draws_in(game), self.rounds))
 
     def summarise(self, records: Iterable[GameRecord]) -> Result:
-        lines = [tally.line() for tally in gather(records, GameTally).values()]
+        tallies = gather(records, GameTally).values()
+        lines = [tally.line() for tally in tallies]
+        if any(tally.may_mislead for tally in tallies):
+            warnings.warn(_FROM_EARLIER_SOLVER, InputWarning, stacklevel=1)
         if most := max(line["sitting_out"] for line in lines):
             message = f"{most:.1%} of relays sit out: they are dead, or value a watt above max_bid"
             warnings.warn(message, InputWarning, stacklevel=1)
@@ -131,12 +148,10 @@ class Equilibrium(AuctionExperiment, _Knowing):
             rng = stream(self.seed, 0, PRIOR)
             self._quantiles[market.relays] = valuation_quantiles(self, market.relays, rng)
         prior = prior_of(self._quantiles[market.relays], market.max_bid)
-        market_of = partial(self._new_cell, market.scenario)
         return Game(
             mechanism=run.mechanism.value,
-            market_of=market_of if self._is_shared else lambda *_: market,
+            knowledge=self._knowledge_in(run),
             relays=market.relays,
-            shared=self._is_shared,
             prior=prior,
             grid=grid_for(prior, market.max_bid, market.destinations / market.relays),
             seed=(self.seed, run.index),
@@ -144,7 +159,7 @@ class Equilibrium(AuctionExperiment, _Knowing):
 
     @property
     def _is_shared(self) -> bool:
-        return not self.files and self.knows != "links"
+        return not self.files and self.knows in (None, "battery")
 
     @cached_property
     def _auctions(self) -> list[AuctionKey]:
@@ -158,6 +173,16 @@ class Equilibrium(AuctionExperiment, _Knowing):
     def _quantiles(self) -> dict[int, Floats]:
         """Valuation quantiles by number of relays. Games share them, as sampling can be slow."""
         return {}
+
+    def _knowledge_in(self, run: Run) -> Knowledge:
+        market, seed = run.case.full_market, (self.seed, run.index)
+        if self._is_shared:
+            return OnlyBattery(partial(self._new_cell, market.scenario))
+        if self.knows == "own-links":
+            check_size(POOL * self.relays, self.destinations)
+            crowded = self.model_copy(update={"relays": POOL * self.relays})
+            return OwnLinks(draw_cell(crowded, stream(seed, CELL)), market.scenario, seed)
+        return AllLinks(market)
 
     def _draws_in(self, game: Game) -> int:
         if game.shared:

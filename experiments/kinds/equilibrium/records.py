@@ -1,22 +1,20 @@
-"""What one game found, and the line that sums up an auction's games."""
+"""What one game found."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from experiments.base.records import AuctionKey, Record, Row, unlisted
 from experiments.base.sources import Run
-from experiments.base.statistics import Mean
 from experiments.kinds.equilibrium.bidding import bids_at
+from experiments.kinds.equilibrium.convergence import Regrets, regrets_of
 from experiments.kinds.equilibrium.game import Game
-from experiments.kinds.equilibrium.scoring import Totals, share_of_utility, summed
+from experiments.kinds.equilibrium.knowledge import OwnLinks
+from experiments.kinds.equilibrium.scoring import Totals, summed
 from experiments.kinds.equilibrium.solution import Solution
 
-MOST_REGRET = 0.05  # of utility, in an equilibrium
 _LISTED_CELLS = 10  # each has a function a relay
-_OF_A_RELAY = ("truthful_gain", "truthful_utility", "regret", "utility")
-_PLAYS = ("", "truthful_", "repaired_")
+OF_A_RELAY = ("truthful_gain", "truthful_utility", "regret", "utility")
 
 
 class GameRecord(Record):
@@ -38,6 +36,9 @@ class GameRecord(Record):
     sitting_out: float = unlisted("sitting_out")
     batches: list[Totals] = unlisted("batches")
     bids: list[Row] = unlisted("bids")
+    #: Version 0.1.0 saved neither of these.
+    regrets: Regrets | None = unlisted("regrets", None)
+    solver_error: Totals = unlisted("solver_error", {})
 
 
 def record_of(run: Run, game: Game, solution: Solution) -> GameRecord:
@@ -49,14 +50,15 @@ def record_of(run: Run, game: Game, solution: Solution) -> GameRecord:
     ]
     total = summed(batches)
     draws = int(total["draws"])
-    is_listed = run.place.get("cell", 0) < _LISTED_CELLS
+    listed_cells = 1 if isinstance(game.knowledge, OwnLinks) else _LISTED_CELLS
+    is_listed = run.place.get("cell", 0) < listed_cells
     return GameRecord(
         key=run.key,
         **(run.labels if game.shared else run.place),
-        knows="battery" if game.shared else "links",
+        knows=game.knowledge.name,
         draws=draws,
         learned=solution.bidding.mix is not None,
-        **{name: total[name] / (draws * game.relays) for name in _OF_A_RELAY},
+        **{name: total[name] / (draws * game.relays) for name in OF_A_RELAY},
         truthful_gain_in_sample=solution.truthful.gain_in_sample,
         regret_in_sample=solution.settled.gain_in_sample,
         payment=total["payment"] / draws,
@@ -65,6 +67,10 @@ def record_of(run: Run, game: Game, solution: Solution) -> GameRecord:
         sitting_out=game.prior.sitting_out,
         batches=batches,
         bids=list(_bid_rows(run, game, solution)) if is_listed else [],
+        regrets=regrets_of(
+            solution.settled.regret_shares, solution.settled.regret_shares_in_sample
+        ),
+        solver_error=solution.solver_error,
     )
 
 
@@ -94,61 +100,3 @@ def _bid_rows(run: Run, game: Game, solution: Solution) -> Iterator[Row]:
                 "chance": game.prior.chance.item(n),
                 "win_rate": solution.settled.win_rate.item(bidder, n),
             }
-
-
-class GameTally:
-    """Intervals are over the games, or over the batches of the only one."""
-
-    def __init__(self) -> None:
-        self.records: list[GameRecord] = []
-
-    def add(self, record: GameRecord) -> None:
-        self.records.append(record)
-
-    def line(self) -> Row:
-        first, means = self.records[0], self._means()
-        line: Row = first.labels | {"knows": first.knows, "games": len(self.records)}
-        line |= {"draws": first.draws, "sitting_out": first.sitting_out}
-        line["learned_games"] = sum(record.learned for record in self.records)
-        for name, mean in means.items():
-            line |= mean.named(name)
-        for name in ("truthful_gain", "regret"):
-            in_sample = Mean(getattr(record, f"{name}_in_sample") for record in self.records).value
-            line[f"{name}_in_sample"] = in_sample
-            if interval := line[f"{name}_ci95"]:  # the best bid of all may beat the one chosen
-                interval[1] += max(in_sample - line[name], 0)
-        if not any(batch["best_welfare"] for record in self.records for batch in record.batches):
-            line |= {f"{play}efficiency": None for play in _PLAYS}
-        return line | _convergence(line) | {"bids": list(self.bids())}
-
-    def bids(self) -> Iterator[Row]:
-        for record in self.records:
-            cell = {} if record.cell is None else {"cell": record.cell}
-            yield from (cell | row for row in record.bids)
-
-    def _means(self) -> dict[str, Mean]:
-        first = self.records[0]
-        samples = first.batches
-        if len(self.records) > 1:
-            samples = [summed(record.batches) for record in self.records]
-        means: dict[str, Mean] = defaultdict(Mean)
-        for totals in samples:
-            draws = totals["draws"]
-            for name in _OF_A_RELAY:
-                means[name].add(totals[name], draws * first.relay_count)
-            for play in _PLAYS:
-                means[f"{play}payment"].add(totals[f"{play}payment"], draws)
-                means[f"{play}bs_utility"].add(totals[f"{play}bs_utility"], draws)
-                means[f"{play}efficiency"].add(totals[f"{play}welfare"], totals["best_welfare"])
-            means["payment_change"].add(totals["payment"] - totals["repaired_payment"], draws)
-            means["bs_change"].add(totals["bs_utility"] - totals["repaired_bs_utility"], draws)
-        return means
-
-
-def _convergence(line: Row) -> Row:
-    """It is left open where only the estimate that errs high is over the limit."""
-    share = share_of_utility(line["regret"], line["utility"])
-    converged: bool | None = share <= MOST_REGRET
-    if converged and share_of_utility(line["regret_in_sample"], line["utility"]) > MOST_REGRET:
-        converged = None
-    return {"regret_share": share if share < np.inf else None, "converged": converged}

@@ -6,12 +6,21 @@ from typing import NamedTuple
 from experiments.kinds.equilibrium.bidding import Bidding
 from experiments.kinds.equilibrium.game import Draw, Game
 from experiments.kinds.equilibrium.learning import learn_bids
-from experiments.kinds.equilibrium.scoring import Score, Totals, choose_bids, score_bids
+from experiments.kinds.equilibrium.scoring import (
+    Score,
+    Totals,
+    choose_bids,
+    measure_bids,
+    score_bids,
+    summed,
+)
 from mechanisms.auctions.built_in import Repaired
 from mechanisms.auctions.welfare import best_welfare
 from mechanisms.markets.market import Outcome
 
-_NOT_WORTH_LEARNING = 0.002  # regret as a share of utility; learning does not get below it
+_NOT_WORTH_LEARNING = (
+    0.002  # regret as a share of a relay's utility; learning does not get below it
+)
 
 
 class Solution(NamedTuple):
@@ -19,23 +28,54 @@ class Solution(NamedTuple):
     settled: Score
     #: It also measures `repaired`, and the best welfare, on the same draws.
     truthful: Score
+    #: How far the totals at the settled bids may be from those of an exact equilibrium.
+    solver_error: Totals
 
 
 def solve_game(game: Game, draws: int, rounds: int) -> Solution:
     """The truth is kept unless what is learned has less regret, on draws that are not scored."""
     truth = choose_bids(game, Bidding(game.grid), draws)
     truthful = score_bids(game, truth, draws, _beside_the_repair)
-    if rounds and truth.regret_share > _NOT_WORTH_LEARNING:
-        draws_a_round = math.ceil(draws / (128 if game.shared else 64))
-        bidding = learn_bids(game, rounds, draws_a_round)
-        learned = choose_bids(game, bidding, draws)
-        if learned.regret_share <= truth.regret_share:
-            return Solution(bidding, score_bids(game, learned, draws, _as_bid), truthful)
-    return Solution(truth.bidding, truthful, truthful)
+    if not rounds or truth.regret_shares.max() <= _NOT_WORTH_LEARNING:
+        return Solution(truth.bidding, truthful, truthful, {})
+    draws_a_round = math.ceil(draws / (128 if game.shared else 64))
+    final, halfway = learn_bids(game, truth.curves.amount, rounds, draws_a_round)
+    learned = choose_bids(game, final, draws)
+    if learned.regret_shares.max() > truth.regret_shares.max():
+        return Solution(truth.bidding, truthful, truthful, _regret_of_all(game, truthful, draws))
+    settled = score_bids(game, learned, draws, _as_bid)
+    return Solution(final, settled, truthful, _solver_error(game, final, halfway, settled, draws))
+
+
+def _solver_error(
+    game: Game, final: Bidding, halfway: Bidding, settled: Score, draws: int
+) -> Totals:
+    """The regret that is left, twice the drift, and what half a range of bids is worth."""
+    now, error = summed(settled.batches), _regret_of_all(game, settled, draws)
+    earlier = measure_bids(game, halfway, draws, _as_bid)
+    higher = measure_bids(game, final.half_a_range_higher(), draws, _as_bid)
+    for name in error:
+        error[name] += 2 * abs(now[name] - earlier[name]) + abs(higher[name] - now[name])
+    return error
+
+
+def _regret_of_all(game: Game, score: Score, draws: int) -> Totals:
+    regret = score.gain_in_sample * game.relays * draws
+    return dict.fromkeys(("payment", "bs_utility", "welfare", "earnings"), regret)
 
 
 def _as_bid(draw: Draw) -> Totals:
-    return _accounts(draw, draw.auction.outcome)
+    """With what the relays earn: all of them, and those that are indispensable."""
+    auction = draw.auction
+    earnings = auction.baseline.utility(draw.valuations)
+    indispensable = auction.outcome.indispensable
+    if indispensable is None:
+        indispensable = Repaired().clear(auction.market, auction.bids).indispensable
+    return _accounts(draw, auction.outcome) | {
+        "earnings": float(earnings.sum()),
+        "indispensable_earnings": float(earnings[indispensable].sum()),
+        "indispensable": int(earnings[indispensable].size),
+    }
 
 
 def _beside_the_repair(draw: Draw) -> Totals:

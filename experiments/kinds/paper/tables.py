@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from experiments.base.result import Result
+from experiments.base.statistics import few_cells_notes
 from experiments.output.formats import estimate, number, text
 from experiments.output.sections import Section, grid_section, heading, section
 
@@ -19,7 +20,7 @@ _METHOD = (
 
 def sections(result: Result) -> Iterator[Section]:
     yield from _verdict_grids(result)
-    yield Section("", notes=[_METHOD])
+    yield Section("", notes=[_METHOD, *few_cells_notes(result.table.markets.min())])
     yield from _claim_sections(result)
     yield from _mean_sections(result)
 

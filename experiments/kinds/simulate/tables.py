@@ -6,6 +6,7 @@ import numpy as np
 
 from experiments.base.records import Row
 from experiments.base.result import Result
+from experiments.base.statistics import few_cells_notes
 from experiments.output.formats import estimate, number
 from experiments.output.sections import Section, groups, key_columns, keys_of, section
 
@@ -46,15 +47,15 @@ def _strategy_sections(result: Result) -> Iterator[Section]:
             notes.append("Regret is left out, since here it is just minus the gain.")
         yield section(title, part, shown, notes)
     note = (
-        "Per relay and round; ± gives a 95% interval over replications. The gain is over the truth "
-        "in the same seat, and regret is against the best fixed bid. "
+        "Per relay and round; ± is Student's interval over replications. The gain is over the "
+        "truth in the same seat, and regret is against the best fixed bid. "
         "Bid/value is for the last fifth."
     )
     warning = (
         "Utility depends mostly on the links and batteries of the relays that a strategy was "
         "given. To rank strategies, use `relaybid tournament`."
     )
-    yield Section("", notes=[note, warning])
+    yield Section("", notes=[note, *few_cells_notes(result.table.replications.min()), warning])
 
 
 def _first_dropout(row: Row) -> str:

@@ -1,6 +1,7 @@
 """The settings of `tournament`, and the rotation of its entrants through the seats."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -18,8 +19,10 @@ from experiments.base.result import Result
 from experiments.base.rivals import gain_over_truth
 from experiments.base.settings import Markets, Rounds, several
 from experiments.base.sources import MarketSource, Run, have_menus
+from experiments.base.statistics import few_cells_notes
 from experiments.kinds.tournament.leaderboard import EntrantRecord, Leaderboard
 from mechanisms.support.arrays import Floats, Ints
+from mechanisms.support.errors import InputWarning
 from mechanisms.support.labels import identity_of
 from mechanisms.support.plugins import Plugin
 
@@ -75,6 +78,8 @@ class Tournament(RepeatedGames):
                 yield from self._records(run, self._rotate(run))
 
     def summarise(self, records: Iterable[EntrantRecord]) -> Result:
+        for note in few_cells_notes(self.markets):
+            warnings.warn(note.removesuffix("."), InputWarning, stacklevel=1)
         tallies = gather(records, Leaderboard).values()
         return Result.of(self.command, [line for tally in tallies for line in tally.lines()])
 

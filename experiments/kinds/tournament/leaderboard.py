@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from experiments.base.records import AuctionKey, Record, Row, unlisted
-from experiments.base.statistics import Mean
+from experiments.base.statistics import HeavyTailedMean
 from mechanisms.support.arrays import Floats
 
 
@@ -27,8 +27,8 @@ class Leaderboard:
 
     def __init__(self) -> None:
         self.scores: dict[str, list[float]] = defaultdict(list)
-        self.gain: dict[str, Mean] = defaultdict(Mean)
-        self.utility: dict[str, Mean] = defaultdict(Mean)
+        self.gain: dict[str, HeavyTailedMean] = defaultdict(HeavyTailedMean)
+        self.utility: dict[str, HeavyTailedMean] = defaultdict(HeavyTailedMean)
 
     def add(self, record: EntrantRecord) -> None:
         self.labels, profit = record.labels, record.lifetime_profit
@@ -40,7 +40,7 @@ class Leaderboard:
     def lines(self) -> Iterator[Row]:
         """From the best down. Equal scores share a rank."""
         scores = {name: np.array(values) for name, values in self.scores.items()}
-        means = {name: Mean(values).value for name, values in self.scores.items()}
+        means = {name: HeavyTailedMean(values).value for name, values in self.scores.items()}
         names = sorted(means, key=lambda name: -means[name])
         field = np.mean(list(scores.values()), axis=0)
         for name, following in zip(names, [*names[1:], None], strict=True):
@@ -57,11 +57,11 @@ class Leaderboard:
             if following is not None:
                 line["apart_from_next"] = _is_above_zero(scores[name] - scores[following])
             if self.ranked_by == "lifetime_profit":
-                line |= Mean(self.scores[name]).named("lifetime_profit")
-                line |= Mean((scores[name] - field).tolist()).named("lifetime_lead")
+                line |= HeavyTailedMean(self.scores[name]).named("lifetime_profit")
+                line |= HeavyTailedMean((scores[name] - field).tolist()).named("lifetime_lead")
             yield line
 
 
 def _is_above_zero(differences: Floats) -> bool:
-    interval = Mean(differences.tolist()).interval
+    interval = HeavyTailedMean(differences.tolist()).interval
     return interval is not None and interval[0] > 0

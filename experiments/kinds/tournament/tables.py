@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from experiments.base.records import Row
 from experiments.base.result import Result
-from experiments.output.formats import estimate, text
+from experiments.base.statistics import few_cells_notes
+from experiments.output.formats import estimate_and_ends, text
 from experiments.output.sections import Section, groups, section
 
 _BY_GAIN = (
@@ -15,6 +16,14 @@ _BY_PROFIT = (
     "Profit is one relay's over the whole game, with each strategy in every seat. "
     "The lead is over the mean of all entrants on the same cell."
 )
+_INTERVALS = (
+    "In brackets is a 95% interval over cells, widened to allow for rare ones. "
+    "Neighbours are compared on the same cells."
+)
+_ONLY_HERE = (
+    "The ranks hold for this field and this number of rounds. "
+    "Other entrants, or a longer game, can change them."
+)
 
 
 def sections(result: Result) -> Iterator[Section]:
@@ -22,18 +31,19 @@ def sections(result: Result) -> Iterator[Section]:
     for title, part in groups(result, result.table):
         columns = {"rank": text("rank"), "strategy": text("strategy")}
         if (part.ranked_by == "lifetime_profit").all():
-            columns["lifetime profit"] = estimate("lifetime_profit")
-            columns["lead"] = estimate("lifetime_lead")
+            columns["lifetime profit"] = estimate_and_ends("lifetime_profit")
+            columns["lead"] = estimate_and_ends("lifetime_lead")
             notes[_BY_PROFIT] = True
         else:
-            columns["gain over truth"] = estimate("mean_gain", "ci95")
-            columns["utility"] = estimate("mean_utility")
+            columns["gain over truth"] = estimate_and_ends("mean_gain", "ci95")
+            columns["utility"] = estimate_and_ends("mean_utility")
             notes[_BY_GAIN] = True
         yield section(title, part, columns | {"against the next": _closeness})
-    paired = (
-        "± gives a 95% interval over replications, and neighbours are compared on the same ones."
-    )
-    yield Section("", notes=[*notes, paired])
+    cells = result.table.replications.min()
+    intervals = few_cells_notes(cells) or [_INTERVALS]
+    if cells == 1:
+        intervals = ["One cell gives no interval, and tells no two strategies apart."]
+    yield Section("", notes=[*notes, *intervals, _ONLY_HERE])
 
 
 def _closeness(row: Row) -> str:

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from agents import draw_case
+from benchmarks.textbook import TEXTBOOK, pay_as_bid
 from experiments import compare, equilibrium, load_results
 from experiments.kinds.equilibrium import experiment
 from experiments.kinds.equilibrium.curves import curves_of
-from mechanisms import InputError, Mechanism, Outcome, get_mechanism
+from mechanisms import Case, InputError, Links, Market, Mechanism, Outcome, get_mechanism
 from mechanisms.support.errors import InputWarning
 from tests.samples import identical
 
@@ -17,9 +18,14 @@ UNIFORM = {"valuation": "linear", "battery_distribution": "uniform", "jobs": 1}
 SMALL = {"relays": 5, "destinations": 2, "markets": 20, "rounds": 5, "jobs": 1}
 
 
+def holds(line, name, value):
+    low, high = line[f"{name}_ci95"]
+    return low <= value <= high
+
+
 def regret_by_quadrature(edges, mix, chance, destinations):
     """Under pay-as-bid, with one destination or with one relay too many."""
-    bids, valuations = np.linspace(0, 1, 4001), (np.arange(1000) + 0.5) / 1000
+    bids, valuations = np.linspace(0, 2, 4001), (np.arange(1000) + 0.5) / 1000
     type_of = np.searchsorted(np.cumsum(chance), valuations)
     below = np.array([[np.interp(bids, edges, [0, *np.cumsum(m)]) for m in own] for own in mix])
     undercuts, regrets = np.einsum("t,itb->ib", chance, below), []
@@ -49,13 +55,17 @@ def test_the_closed_forms_at_the_default_settings(relays, destinations, bid, pay
         return solved[-1]
 
     monkeypatch.setattr(experiment, "solve_game", keeping)
-    result = equilibrium(identical(relays, destinations), mechanism="pay-as-bid", **UNIFORM)
+    result = equilibrium(
+        identical(relays, destinations, max_bid=20), mechanism="pay-as-bid", **UNIFORM
+    )
     (line,), (game, solution) = result.lines, solved
     low = result.tables["bids"].query("valuation <= 0.5")
     errors = ((low.bid - bid(low.valuation)) ** 2).groupby(low.relay).mean() ** 0.5
     assert len(errors) == relays and errors.max() < 0.02
-    assert line["payment"] == pytest.approx(payment, rel=0.03)
-    assert line["repaired_payment"] == pytest.approx(payment, rel=0.03)
+    assert line["payment"] == pytest.approx(payment, rel=0.02)
+    assert line["repaired_payment"] == pytest.approx(payment, rel=0.02)
+    assert holds(line, "payment", payment) and holds(line, "payment_change", 0)
+    assert line["payment_solver_error"] < 0.04 * payment
     assert line["converged"] and line["regret_share"] < 0.03 and line["truthful_utility"] == 0
     true = regret_by_quadrature(
         game.grid.edges, solution.bidding.mix, game.prior.chance, destinations
@@ -65,6 +75,63 @@ def test_the_closed_forms_at_the_default_settings(relays, destinations, bid, pay
     if relays == 2:
         assert line["truthful_gain_ci95"][0] < 1 / 12 < line["truthful_gain_ci95"][1]
         assert line["truthful_gain"] == pytest.approx(1 / 12, rel=0.01)
+
+
+@pytest.mark.slow
+def test_kaplan_and_zamirs_unequal_costs():
+    game = TEXTBOOK["unequal costs"]
+    line = pay_as_bid(game, max_bid=5)
+    assert game.payment == pytest.approx(0.9947, abs=1e-4)
+    assert line["payment"] == pytest.approx(game.payment, rel=0.02) and line["converged"]
+    assert holds(line, "payment", game.payment)
+
+
+@pytest.mark.parametrize("rounds", [2, 4, 30])
+def test_too_little_learning_is_not_taken_for_a_difference_in_revenue(rounds):
+    line = pay_as_bid(TEXTBOOK["2 for 1"], max_bid=5, rounds=rounds, draws=200)
+    assert holds(line, "payment", 2 / 3) and holds(line, "utility", 1 / 6)
+    assert holds(line, "payment_change", 0) and holds(line, "bs_change", 0)
+
+
+def test_bids_that_learning_did_not_improve_are_reported_as_the_truth():
+    line = pay_as_bid(TEXTBOOK["2 for 1"], max_bid=5, rounds=1, draws=200)
+    assert line["converged"] is False and not line["learned_games"]
+    assert line["payment"] == line["truthful_payment"] and holds(line, "payment", 1 / 3)
+
+
+def test_a_monopolist_does_not_hide_the_regret_of_the_others():
+    """Beside two rivals whose valuations average 1/2, it earns 100 − 1/2 in every auction."""
+    links = np.array([[1, np.nan], [1, np.nan], [np.nan, 1]])
+    market = Market("constant-power", 2, Links(links, links, 0 * links), max_bid=100)
+    alone, beside = (
+        equilibrium(case, mechanism="pay-as-bid", draws=200, rounds=15, **UNIFORM).lines[0]
+        for case in (identical(2, 1, max_bid=100), Case.of(market, [0, 0, 0]))
+    )
+    assert beside["regret_share"] < 0.05 < beside["worst_regret_share"]
+    assert alone["converged"] is False and beside["converged"] is False
+    assert alone["over_regret_limit"] == 2 <= beside["over_regret_limit"]
+    (line,) = equilibrium(Case.of(market, [0, 0, 0]), mechanism="vcg", draws=200, **UNIFORM).lines
+    assert (line["indispensable_share"], alone["indispensable_share"]) == (1 / 3, 0)
+    assert line["indispensable_utility_share"] == pytest.approx(99.5 / (99.5 + 1 / 3), abs=1e-3)
+
+
+def test_a_relay_that_knows_its_own_links_answers_all_the_rivals_that_it_may_meet():
+    """With one rival and one valuation, the best bid can be found by going through the pool."""
+    settings = {"relays": 2, "destinations": 1, "markets": 1, "draws": 600, "rounds": 0}
+    settings |= {"scenario": "constant-rate", "mechanism": "pay-as-bid", "knows": "own-links"}
+    settings |= {"interference_limit": 1e9, "max_power_w": 10, "requested_rate_mbps": 5}
+    settings["battery_distribution"] = lambda rng, count: np.ones(count)
+    run = experiment.Equilibrium(**settings)
+    pool = run.game_of(run.run_of(0)).knowledge.pool.market("constant-rate")
+    mechanism, bids, gains = get_mechanism("pay-as-bid"), np.geomspace(1, 20, 300), []
+    for relay in range(20):
+        pairs = [~np.isin(np.arange(20), [relay, rival]) for rival in range(20) if rival != relay]
+        auctions = [mechanism.what_if(pool.without(others), np.ones(20)) for others in pairs]
+        gains.append(np.mean([a.payoffs(relay, bids).utility(1) for a in auctions], axis=0).max())
+    (line,) = equilibrium(jobs=1, **settings).lines
+    assert line["truthful_gain"] == pytest.approx(np.mean(gains), rel=0.1)
+    assert line["truthful_gain"] > 0 and holds(line, "truthful_gain", np.mean(gains))
+    assert line["bid_functions"] == 20 == len(line["bids"]) and line["knows"] == "own-links"
 
 
 def test_a_truthful_auction_gains_exactly_nothing_and_pays_what_compare_says():
@@ -129,7 +196,9 @@ def test_who_shares_a_function_and_that_a_files_valuations_are_not_used():
     assert first == second
 
 
-@pytest.mark.parametrize("knows", ["--knows battery", "--knows links --draws 4"])
+@pytest.mark.parametrize(
+    "knows", ["--knows battery", "--knows links --draws 4", "--knows own-links --draws 4"]
+)
 def test_workers_and_raising_markets_change_nothing(relaybid, knows):
     line = f"equilibrium --relays 4 --destinations 2 --rounds 3 --json {knows}"
     relaybid(f"{line} --markets 2 --out out")
@@ -168,6 +237,7 @@ def test_batteries_that_are_unalike_or_move_together_give_a_warning(batteries):
         ({"knows": "link"}, "Did you mean 'links'"),
         ({"draws": 5}, "draws needs knows links"),
         ({"files": [identical(2, 1)], "knows": "battery"}, "one set of links"),
+        ({"files": [identical(2, 1)], "knows": "own-links"}, "one set of links"),
         ({"markets": 2, "max_bid": 0.5}, "above max_bid"),
         ({"markets": 4, "relays": 2, "max_bid": 1e20, "mechanism": "proposed"}, "floating point"),
     ],

@@ -4,8 +4,10 @@ import pytest
 from agents import Strategy, draw_case
 from experiments import simulate, tournament
 from mechanisms import get_mechanism
+from mechanisms.support.errors import InputWarning
 from tests.samples import identical
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*too few for a 95% interval")
 SMALL = {"relays": 9, "destinations": 3, "markets": 3, "rounds": 4, "jobs": 1}
 FIXED = ["truthful", "shading", "overbidding", "random"]
 
@@ -97,3 +99,19 @@ def test_a_strategy_that_counts_the_relays_plays_the_first_price_equilibrium(rel
     assert line["mean_utility"] == pytest.approx(1 / relays / (relays + 1), rel=0.05)
     assert 2 - line["bs_utility"] == pytest.approx(2 / (relays + 1), rel=0.05)
     assert line["mean_gain"] == pytest.approx(line["mean_utility"])
+
+
+def test_too_few_cells_give_a_warning_and_no_claim_of_95_percent(relaybid):
+    line = "tournament --relays 4 --destinations 2 --rounds 2 --strategy shading --strategy random"
+    few, enough = relaybid(f"{line} --markets 3"), relaybid(line)
+    assert "3 cells are too few" in few.out and "is a 95% interval" not in few.out
+    assert "is a 95% interval" in enough.out and "too few" not in enough.out + enough.err
+    assert "this field and this number of rounds" in enough.out
+    with pytest.warns(InputWarning, match="3 cells are too few"):
+        tournament(strategy=FIXED, **SMALL)
+
+
+@pytest.mark.parametrize("command", ["simulate --rounds 2", "deviate", "compare", "paper"])
+def test_other_commands_caution_too(relaybid, command):
+    printed = relaybid(f"{command} --relays 4 --destinations 2 --markets 3").out
+    assert "3 cells are too few" in printed
