@@ -83,8 +83,8 @@ class HeavyTailedMean(Mean):
         if not (farthest := max(below, above)):
             return students
         unseen_share = _UNSEEN * min(FEWEST_CELLS / self.samples, 1) / self.samples
-        below *= unseen_share * (below / farthest) ** 2
-        above *= unseen_share * (above / farthest) ** 2
+        below *= unseen_share * (below / farthest) ** 4
+        above *= unseen_share * (above / farthest) ** 4
         return [students[0] - below, students[1] + above]
 
 

@@ -24,7 +24,7 @@ def test_a_clustered_mean_covers_the_truth_95_times_in_100():
 @pytest.mark.parametrize("cells", [12, 40])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_heavy_tail_is_allowed_for_on_its_own_side(cells, sign):
-    """A lognormal has the mean exp(σ²/2). With σ = 1 its skewness is 6."""
+    """The standard lognormal has the mean exp(1/2), and a skewness of 6."""
     samples = (sign * np.random.default_rng(0).lognormal(size=(1000, cells))).tolist()
     students, wide = (
         sign * np.array([kind(sample).interval for sample in samples])[:, ::sign]
