@@ -63,7 +63,8 @@ class HeavyTailedMean(Mean):
 
     A sample that lacks those has a low mean and a small spread at once, so Student's interval
     misses. This one also allows for _UNSEEN more cells as far out as the farthest seen, mostly on
-    the side of the longer tail. Beyond FEWEST_CELLS it allows for fewer, and approaches Student's.
+    the side of the longer tail, and never widens past that cell. Beyond FEWEST_CELLS it allows for
+    fewer, and so approaches Student's.
     """
 
     def __init__(self, values: Iterable[float] = ()) -> None:
@@ -83,9 +84,12 @@ class HeavyTailedMean(Mean):
         if not (farthest := max(below, above)):
             return students
         unseen_share = _UNSEEN * min(FEWEST_CELLS / self.samples, 1) / self.samples
-        below *= unseen_share * (below / farthest) ** 4
-        above *= unseen_share * (above / farthest) ** 4
-        return [students[0] - below, students[1] + above]
+        half = students[1] - self.value
+
+        def reach(tail: float) -> float:
+            return max(half, min(half + unseen_share * tail * (tail / farthest) ** 4, tail))
+
+        return [self.value - reach(below), self.value + reach(above)]
 
 
 def few_cells_notes(cells: int) -> list[str]:
