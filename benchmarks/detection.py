@@ -20,11 +20,18 @@ from mechanisms.markets.market import FIXED_POWER_SCENARIOS
 
 
 def _flagged(**settings: Any) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell: whether a relay gains at its own valuation, and whether one would at any."""
+    """For each cell: whether a relay gains at its own valuation, and whether one would at any.
+
+    Of a randomised auction it is whether one is suspected to, since few cells get a full sample.
+    """
     experiment = Audit(**settings)
     runs = (one for n in range(experiment.units) for one in experiment.audited(n))
-    records = [experiment.audit_market(one, coalitions=False) for one in runs]
-    return np.array([r.liars > 0 for r in records]), np.array([r.any_valuation for r in records])
+    own, at_any = [], []
+    for record in (experiment.audit_market(one, coalitions=False) for one in runs):
+        suspected = [lie for lie in record.suspicions if lie.bid is not None]
+        own.append(record.liars > 0 or any(lie.is_own for lie in suspected))
+        at_any.append(record.any_valuation or bool(suspected))
+    return np.array(own), np.array(at_any)
 
 
 class _Audited(NamedTuple):

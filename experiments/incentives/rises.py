@@ -23,7 +23,7 @@ def rising_bids(unpaid: Auction, samples: BidSamples) -> tuple[float, float] | N
     for n in rises[np.argsort(-step[rises], kind="stable")].tolist():
         sides = (_round_among(samples.bids[stretch == stretch[side]]) for side in (n, n + 1))
         for low, high in product(*sides):
-            if _rises(unpaid, samples.bidders.item(n), low, high):
+            if rises_between(unpaid, samples.bidders.item(n), low, high):
                 return low, high
     return None
 
@@ -34,8 +34,8 @@ def _round_among(bids: Floats) -> list[float]:
     return list(dict.fromkeys([*inside[:_ROUNDEST], middle]))
 
 
-def _rises(unpaid: Auction, bidder: int, low: float, high: float) -> bool:
-    """Also beside the two bids."""
+def rises_between(unpaid: Auction, bidder: int, low: float, high: float) -> bool:
+    """Whether the higher bid wins more, and does so beside the two bids too."""
     lows, highs = (np.array([bid, *beside(unpaid, bid)]) for bid in (low, high))
     less, more = (unpaid.payoffs_at(np.full(len(b), bidder), b).amount for b in (lows, highs))
     return bool(more.min() - less.max() > AMOUNT_ERROR * abs(less.max()))

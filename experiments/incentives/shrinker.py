@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Generic, TypeVar
 
 from experiments.incentives.flaws import diagnose
+from experiments.incentives.rises import rises_between
 from experiments.incentives.round_numbers import gain_share, loss_share
 from mechanisms.support.auction import Auction
 from mechanisms.support.errors import InputError
@@ -53,12 +54,24 @@ class SameFlaw:
     A `bid` of None stands for staying away, so the flaw is then that the truth makes a loss.
     """
 
-    def __init__(self, auction: Auction, bidder: int, valuation: float, bid: float | None) -> None:
+    def __init__(
+        self,
+        auction: Auction,
+        bidder: int,
+        valuation: float,
+        bid: float | None,
+        is_monotone: bool = True,
+    ) -> None:
+        #: Two bids at which the amount rises, if it does so only away from the lie.
+        self._rise: tuple[float, float] | None = None
         if bid is None:
             share, self._kind = loss_share(auction, bidder, valuation), "loss"
         else:
             share = gain_share(auction, bidder, valuation, bid, nudged=False)
             self._kind = diagnose(auction, bidder, valuation, bid).kind
+            flaw = None if is_monotone else diagnose(auction, bidder, valuation, bid, is_monotone)
+            if flaw is not None and flaw.kind != self._kind:
+                self._rise = flaw.low_bid, flaw.high_bid
         self._least_share = min(_VISIBLE, share / 2)
 
     def shows(self, auction: Auction, bidder: int, valuation: float, bid: float | None) -> bool:
@@ -66,4 +79,6 @@ class SameFlaw:
             return loss_share(auction, bidder, valuation) > self._least_share
         if gain_share(auction, bidder, valuation, bid) <= self._least_share:
             return False
+        if self._rise is not None:
+            return rises_between(auction.allocation_rule or auction, bidder, *self._rise)
         return diagnose(auction, bidder, valuation, bid).kind == self._kind

@@ -62,7 +62,7 @@ def counterexample(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
 def _in_a_small_market(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:
     """A user's file is left alone unless it can be made smaller."""
     whole = _with_rivals_truthful(case, lie.bidder, lie.bid)
-    small, relay = shrink(mechanism.value, case, lie.bidder, lie.bid)
+    small, relay = shrink(mechanism.value, case, lie.bidder, lie.bid, lie.is_monotone)
     if "market" in lie.labels and small.market.linked.shape == whole.market.linked.shape:
         return explained(lie.labels, mechanism, whole, lie.bidder, lie.is_monotone)
     found = explained(lie.labels, mechanism, small, relay, lie.is_monotone)

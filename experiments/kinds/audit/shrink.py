@@ -44,7 +44,9 @@ class _Witness(NamedTuple):
     may_be_silent: bool = True
 
 
-def shrink(mechanism: Mechanism, case: Case, relay: int, bid: float | None) -> tuple[Case, int]:
+def shrink(
+    mechanism: Mechanism, case: Case, relay: int, bid: float | None, is_monotone: bool = True
+) -> tuple[Case, int]:
     """A small case whose bids hold the lie, and the liar's number in it.
 
     Each step is kept only if a lie still pays, through the same kind of flaw, and does not rest on
@@ -54,7 +56,7 @@ def shrink(mechanism: Mechanism, case: Case, relay: int, bid: float | None) -> t
     valuations[relay] = case.valuations[relay]
     names = {"relay_names": case.relay_names, "destination_names": case.destination_names}
     first = _Witness(Case.of(case.market, valuations, **names), relay, bid or 0.0)
-    flaw = _Flawed(mechanism, first, bid)
+    flaw = _Flawed(mechanism, first, bid, is_monotone)
     shrinker = Shrinker(first, flaw.with_the_loss if bid is None else flaw.with_the_lie)
     shrinker.take_first([first])
     shrinker.take_first(_without_radio(shrinker.current))
@@ -72,10 +74,12 @@ def shrink(mechanism: Mechanism, case: Case, relay: int, bid: float | None) -> t
 class _Flawed:
     """The predicate: a case shows the flaw that the first one did."""
 
-    def __init__(self, mechanism: Mechanism, first: _Witness, bid: float | None) -> None:
+    def __init__(
+        self, mechanism: Mechanism, first: _Witness, bid: float | None, is_monotone: bool
+    ) -> None:
         self._mechanism, self._first = mechanism, first
         valuation = first.case.valuations[first.relay]
-        self._flaw = SameFlaw(self._auction(first), first.relay, valuation, bid)
+        self._flaw = SameFlaw(self._auction(first), first.relay, valuation, bid, is_monotone)
 
     def with_the_loss(self, witness: _Witness) -> _Witness | None:
         case, relay = witness.case, witness.relay

@@ -14,7 +14,7 @@ from experiments.incentives.any_valuation import Loss
 from experiments.incentives.confirmation import FALSE_ALARMS, Finding
 from experiments.incentives.samples import Misreport
 from experiments.kinds.audit import sentences
-from experiments.kinds.audit.audited import Audited, Diagnosis, Lie
+from experiments.kinds.audit.audited import Audited, Lie
 from experiments.kinds.audit.edges import (
     EdgeRecord,
     EdgeTally,
@@ -183,26 +183,23 @@ class _Summary:
         elif self.lie is not None:
             line["any_valuation_lie"] = sentences.describe_other_lie(self.lie)
         if lie := self.lie or self.edge_lie:
-            line["flaw"], line["diagnosis"] = self._diagnosis(lie)
+            line["flaw"], line["diagnosis"] = lie.audited.diagnosis(lie.bidder, lie.flaw, lie.draws)
+        line["rise"] = self._rise()
         if tied.tie is not None:
             line["tie"] = sentences.describe_tie(self._audited(tied), tied.tie)
         if loss := self.loss or self.edge_loss:
             line["worst_loss"] = sentences.describe_loss(loss)
         return line
 
-    def _diagnosis(self, lie: Lie) -> Diagnosis:
-        """A rise in any bidder's amount names the flaw, since no payment can mend it."""
-        own = lie.audited.diagnosis(lie.bidder, lie.flaw, lie.draws)
-        if not self.cells.not_monotone or lie.flaw.is_rise:
-            return own
+    def _rise(self) -> str | None:
+        """Two bids that show an allocation not to be monotone, where the liar's own do not."""
+        if not self.cells.not_monotone or (self.lie is not None and self.lie.flaw.is_rise):
+            return None
         one = self._audited(self.cells.first_not_monotone)
         with suppress(PluginError):
             if found := one.rise(self.audit.budget):
-                kind, sentence = one.diagnosis(*found)
-                return Diagnosis(
-                    kind, f"{own.sentence} {sentences.describe_for(one, found[0], sentence)}"
-                )
-        return own
+                return sentences.describe_for(one, found[0], one.diagnosis(*found).sentence)
+        return None
 
     def _repair_line(self, flaw: str | None) -> Row:
         """If the payments alone are at fault, audit the same allocation with Myerson's."""

@@ -153,7 +153,7 @@ def _findings(row: Row, terms: Terms) -> Iterator[str]:
             f"no {cell}{_condition(row['edge_condition'])}."
         )
     lies = ["worst_lie", "any_valuation_lie"] if row["any_valuation_markets"] else ["edge_lie"]
-    for key in (*lies, "diagnosis", "unconfirmed"):
+    for key in (*lies, "diagnosis", "rise", "unconfirmed"):
         if pd.notna(row[key]):
             yield row[key]
     if row["not_monotone_markets"]:

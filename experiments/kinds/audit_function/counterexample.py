@@ -129,7 +129,7 @@ def counterexample(lie: Lie) -> Counterexample:
     one, witness = witness_of(lie)
     if lie.draws:
         return explained(one, witness, lie)
-    simple = rounded(one, witness)
+    simple = rounded(one, witness, lie.is_monotone)
     is_same = not is_moved and all(map(np.array_equal, simple.profiles, witness.profiles))
     found = explained(one, simple, is_repaired=is_repaired, is_monotone=lie.is_monotone)
     return replace(found, is_simplified=not is_same)

@@ -100,8 +100,8 @@ class _Branches(NamedTuple):
         return self.lines <= other.lines and self.always_wins <= other.always_wins
 
 
-def rounded(one: "AuditedFunction", first: Witness) -> Witness:
-    flaw, branches = SameFlaw(*single_bids(one, first)), _Branches.of(one, first)
+def rounded(one: "AuditedFunction", first: Witness, is_monotone: bool = True) -> Witness:
+    flaw, branches = SameFlaw(*single_bids(one, first), is_monotone), _Branches.of(one, first)
 
     def if_flawed(witness: Witness) -> Witness | None:
         if not all(_in_range(one, bids) for bids in witness.profiles):

@@ -51,13 +51,16 @@ def test_any_valuation_equals_enumeration(scenario, name):
 
 
 @pytest.mark.parametrize("design", BUGS, ids=lambda design: design.name)
-def test_a_plausible_bug_is_caught(design):
+def test_a_plausible_bug_is_caught(design, short_samples):
     cells = {"markets": 3, **SMALL}
     if "12.95" in design.name:  # one bid in 200 falls in its window
         cells["markets"] = 10
-    cells.pop("jobs")
-    found = records(mechanism=design.mechanism, scenario=design.scenario, **cells)
-    assert any(record.any_valuation for record in found)
+    cells |= {"mechanism": design.mechanism, "scenario": design.scenario, "edge_markets": 0}
+    if "lottery" in design.name:  # a randomised auction's lie is confirmed once all cells are in
+        assert audit(**cells | {"markets": 1}).lines[0]["any_valuation_markets"]
+    else:
+        cells.pop("jobs")
+        assert any(record.any_valuation for record in records(**cells))
 
 
 @pytest.mark.parametrize("design", TRUTHFUL, ids=lambda design: design.name)

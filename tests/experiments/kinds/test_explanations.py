@@ -52,8 +52,13 @@ def test_a_rise_of_another_bidder_than_the_liar_is_shown_too():
 
     markets = [([5, 2], None)]
     (line,) = audit_function(auction, markets, bid_range=(0, 10), budget=64, edge_markets=0).lines
-    assert "bidder 0 bids" in line["worst_lie"] and "bidder 1 shows" in line["diagnosis"]
-    assert line["flaw"] == "amount-rises" and shows_the_gap(line["diagnosis"], 6)
+    assert "bidder 0 bids" in line["worst_lie"] and "is truthful" not in line["diagnosis"]
+    assert "bidder 1 shows" in line["rise"] and shows_the_gap(line["rise"], 6)
+
+
+def test_shrinking_keeps_a_rise_that_lies_away_from_the_lie():
+    result = audit(three([2, 6, 8]), mechanism=GapPayingTheBid, budget=64)
+    assert result.counterexamples[0].flaw == "energy-rises"
 
 
 def test_a_file_that_cannot_be_made_smaller_is_left_alone():
