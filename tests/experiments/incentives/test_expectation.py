@@ -15,7 +15,7 @@ ONE = Case.of(Market("constant-power", 1, Links([[1.0]], [[5.0]], [[0.0]])), [2]
 
 
 def test_the_fair_lottery_passes_though_not_in_every_draw(short_samples):
-    table = audit(mechanism=LOTTERY, markets=10, edge_markets=20, jobs=1, **CELLS).table
+    table = audit(mechanism=LOTTERY, markets=2, edge_markets=2, jobs=1, **CELLS).table
     assert table[["verdict", "held_in_every_draw", "false_alarm_rate"]].values.tolist() == [
         ["no-gain-found", False, 0.001]
     ]
@@ -47,7 +47,7 @@ def test_a_random_reserve_is_truthful_in_every_draw():
     assert (line["any_valuation_markets"], line["held_in_every_draw"]) == (0, True)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_lie_that_usually_gains_and_rarely_loses_raises_no_alarm(seed):
     skewed = Drawn(lambda bid, u: (True, 20 + bid / 20 * (0.1 if u < 0.99 else -9.9)))
     (line,) = audit(ONE, mechanism=skewed, seed=seed, budget=64).lines

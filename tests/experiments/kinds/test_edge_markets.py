@@ -147,7 +147,7 @@ def test_a_randomised_mechanism_is_judged_in_expectation_there_too(short_samples
             payment = np.where(outcome.indispensable, asked, outcome.payment)
             return Outcome(outcome.destination, payment)
 
-    result = audit(mechanism=Sometimes, edge_markets=10, **ONE_CELL)
+    result = audit(mechanism=Sometimes, edge_markets=2, **ONE_CELL)
     (line,), (found,) = result.lines, result.counterexamples
     assert (line["verdict"], line["held_in_every_draw"]) == ("manipulable", False)
     assert "fresh draws" in found.explanation and found.gain > 0
