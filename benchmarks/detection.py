@@ -90,7 +90,8 @@ def false_alarms() -> Iterator[Measure]:
         yield Measure(f"{design.name}: markets that fail", failures, at_most=0)
         limit = None if line["randomised"] else 70_000
         yield Measure(f"{design.name}: clearings in cells", in_cells, at_most=limit)
-        yield Measure(f"{design.name}: in edge markets", clearings - in_cells, at_most=15_000)
+        limit = None if line["randomised"] else 15_000  # a full sample of draws alone takes more
+        yield Measure(f"{design.name}: in edge markets", clearings - in_cells, at_most=limit)
     truthful = [design for design in VARIANTS if not _is_flawed(design)]
     alarms = sum(not _audited(design).line["passes"] for design in truthful)
     yield Measure(f"Of {len(truthful)} truthful variants, those that fail", alarms, at_most=0)

@@ -82,6 +82,11 @@ class Auditing(Experiment):
     def record_type(self, index: int) -> type[Record]:
         return self.record if index < FIRST_EXTRA else EdgeRecord
 
+    def is_outdated(self, row: Row) -> bool:
+        """An earlier release judged a randomised auction on too few draws."""
+        is_randomised = row.get("held_in_every_draw") is not None or "in_one_draw" in row
+        return is_randomised and not {"single_draws", "_single_draws"} & row.keys()
+
     def audited_at(self, key: AuctionKey, index: int) -> Audited:
         return next(one for one in self.audited(index) if one.key == key)
 

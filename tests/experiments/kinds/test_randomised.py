@@ -98,6 +98,16 @@ def test_a_payment_beyond_the_declared_bound_is_an_error(run, where):
         run(payment_bound=20)
 
 
+def test_what_an_earlier_release_saved_of_a_randomised_auction_is_computed_again(tmp_path):
+    def run():
+        return audit_function(lambda bids, _, rng: (bids < 9, 9 * (bids < 9)), **settings).lines
+
+    settings = LISTED | {"out": tmp_path / "o"}
+    fresh, (chunk,) = run(), (tmp_path / "o").glob("chunks/*.json")
+    chunk.write_text(chunk.read_text().replace('"_single_draws":66', '"_draws":100'))
+    assert "single_draws" not in chunk.read_text() and run() == fresh
+
+
 def test_a_function_still_assumes_its_amounts_and_counts_its_draws():
     def posted_price(bids, instance, rng):
         price = rng.uniform(10, 20)
