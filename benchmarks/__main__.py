@@ -10,6 +10,7 @@ from benchmarks import (
     growth,
     memory,
     proofs,
+    randomised,
     release,
     speed,
 )
@@ -27,6 +28,7 @@ BENCHMARKS = {
     "tables": growth.tables,
     "bugs": detection.bugs,
     "false-alarms": detection.false_alarms,
+    "randomised": randomised.randomised,
     "edges": detection.edge_time,
     "wrapped": detection.wrapped_built_ins,
     "functions": functions.examples,

@@ -2,7 +2,10 @@
 
 import ast
 import json
+import operator
+import re
 import shutil
+import warnings
 from pathlib import Path
 
 import pytest
@@ -27,6 +30,29 @@ CORRECTED = {
     },
     (SECOND / "printed/audit-myerson.jsonl", 1): {"verdict": "manipulable"},
 }
+_NO_SHARES = r"(manipulable|liar|any_valuation)_share|(any_valuation_)?ci95|mean_gain(_ci95)?"
+#: Figures that a release got wrong, by the name of what it stored. Only their keys must remain.
+REVISED = {
+    # Student's intervals were too narrow for these heavy tails.
+    "tournament": r"\.\w*ci95(_low|_high)?|\.apart_from_next",
+    # Learning began too far from the truth, and the intervals left out its error.
+    "equilibrium": r"\.((payment|bs_utility|efficiency|utility|regret|bs_change)\w*"
+    r"|bid(_low|_high)?|win_rate|converged|learned_games)",
+    # A lie was confirmed on too few draws, and those cannot measure shares of cells.
+    "audit-lottery": rf"\.({_NO_SHARES}|max_gain|worst_lie|diagnosis)",
+    # A market file was rounded, and still bore the user's name.
+    "program": r"\.experiments\.(example\[[23]\]|lie\[0\]\[0\])",
+}
+REVISED["equilibrium-file"] = REVISED["equilibrium"]
+REVISED["program_2"] = (
+    rf"\.audit\[1\]\.({_NO_SHARES})|\.tournament\[\d\]({REVISED['tournament']})"
+    rf"|\.equilibrium{REVISED['equilibrium']}"
+)
+
+
+def revised(name):
+    """Tells by its place whether a figure is revised."""
+    return lambda place: name in REVISED and re.search(f"({REVISED[name]})$", place)
 
 
 @pytest.fixture(autouse=True)
@@ -41,16 +67,18 @@ def each(pattern):
     return pytest.mark.parametrize("stored", paths, ids=names)
 
 
-def assert_holds(now, then, place="result"):
+def assert_holds(now, then, place="result", is_revised=lambda place: False):
     """`now` says all that `then` did. Another processor may round the last digits otherwise."""
+    if is_revised(place):
+        return
     if isinstance(then, dict):
         for key, value in then.items():
             assert key in now, f"{place} has lost {key}"
-            assert_holds(now[key], value, f"{place}.{key}")
+            assert_holds(now[key], value, f"{place}.{key}", is_revised)
     elif isinstance(then, list):
         assert len(now) == len(then), place
         for position, (new, old) in enumerate(zip(now, then, strict=True)):
-            assert_holds(new, old, f"{place}[{position}]")
+            assert_holds(new, old, f"{place}[{position}]", is_revised)
     elif isinstance(then, float):
         assert now == pytest.approx(then, rel=1e-7, abs=1e-10), place
     else:
@@ -79,13 +107,16 @@ def test_a_command_prints_what_it_did(stored, relaybid):
         entries = {(entry["kind"], entry["name"]): entry for entry in now}
         now = [entries[entry["kind"], entry["name"]] for entry in then]
         then = [{key: entry[key] for key in entry.keys() - {"summary"}} for entry in then]
-    assert_holds(now, then)
+    for line, recorded in zip(now, then, strict=True):
+        if line.get("learned_games") == recorded.get("learned_games") == 0:
+            assert_holds(line, {key: recorded[key] for key in ("payment", "utility", "regret")})
+    assert_holds(now, then, is_revised=revised(name))
 
 
 @each("program*.json")
 def test_a_program_gives_what_it_did(stored):
     main = {"program": program.main, "program_2": program_2.main}[stored.stem]
-    assert_holds(main(), json.loads(stored.read_text()))
+    assert_holds(main(), json.loads(stored.read_text()), is_revised=revised(stored.stem))
 
 
 def test_the_program_uses_every_name_of_the_first_release():
@@ -110,7 +141,20 @@ def test_a_finished_folder_opens_and_is_not_computed_again(stored, relaybid):
     ran = relaybid(f"{SAVED[name]} --out out")
     assert ran.status == 0, ran.err
     assert saved_at(folder) == chunks
-    assert_holds(tables(folder), then)
+    if name == "tournament":
+        before, after = then["results"], tables(folder)["results"]
+        assert all(map(operator.le, after["ci95_low"], before["ci95_low"]))
+        assert all(map(operator.ge, after["ci95_high"], before["ci95_high"]))
+        assert_holds(tables(folder), then, is_revised=revised(name))
+    else:
+        assert_holds(tables(folder), then)
+
+
+def test_bids_that_a_release_learned_are_shown_with_a_warning(relaybid):
+    shutil.copytree(SECOND / "finished/equilibrium", Path("out"))
+    warnings.simplefilter("always")
+    assert "could overstate payments" in relaybid(f"{SAVED['equilibrium']} --out out").err
+    assert "could overstate payments" not in relaybid(f"{SAVED['equilibrium']} --out new").err
 
 
 @pytest.mark.parametrize("name", ["audit", "compare"])
@@ -163,6 +207,6 @@ def test_an_unfinished_folder_resumes_to_the_same_files(stored, relaybid):
     ran = relaybid(f"{SAVED[name]} --out out")
     assert ran.status == 0, ran.err
     assert len(chunks) == 1 and chunks.items() < saved_at(folder).items()
-    assert_holds(tables(folder), tables(release / "finished" / name))
+    assert_holds(tables(folder), tables(release / "finished" / name), is_revised=revised(name))
     written = json.loads((release / "written.json").read_text())[name]
     assert [path for path in written if not (folder / path).exists()] == []

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.rare_draws import SingleCall, Sometimes, single_call, sometimes
 from experiments import assert_truthful, audit, audit_function
 from mechanisms import Case, InputError, Links, Market, Mechanism, Outcome
 from mechanisms.support.errors import InputWarning
-from tests.faults.randomised import SingleCall, Sometimes, single_call, sometimes
 
 ONES = np.ones((3, 1))
 THREE = Case.of(Market("constant-power", 1, Links(ONES, ONES, 0 * ONES)), [2, 5, 8])
