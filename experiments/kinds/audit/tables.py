@@ -179,7 +179,7 @@ def _findings(row: Row, terms: Terms) -> Iterator[str]:
     if row["randomised"] and row["held_in_every_draw"]:
         yield f"It was truthful in each of the {row['single_draws']:,.0f} single draws tried."
     elif row["randomised"]:
-        yield f"It fails in some draws: a {bidder} that knew the draw could gain, or avoid a loss."
+        yield f"Not every draw passes: a {bidder} that knew the draw could gain, or avoid a loss."
     if pd.notna(row["tie"]):
         yield row["tie"]
     if row["edge_errors"]:

@@ -57,7 +57,7 @@ def _about_relays(part: pd.DataFrame) -> Iterator[str]:
         if row["over_regret_limit"] and row["bid_functions"] > 1:
             yield (
                 f"{row['mechanism']}: {row['over_regret_limit']:,} of {row['bid_functions']:,} "
-                f"relays have a regret above {MOST_REGRET:.0%} of their own utility."
+                f"relays show a regret above {MOST_REGRET:.0%} of their own utility on these draws."
             )
     earning = part[(part.indispensable_share > 0) & part.indispensable_utility_share.notna()]
     if len(earning):
