@@ -59,9 +59,13 @@ class Dynamics(BatterySettings):
         if self.batteries == "redrawn":
             return self.draw_batteries(rng, len(now))
         if self.batteries == "drained":
-            left = np.maximum(now - energy_w / self.capacity_w_rounds, 0)
-            return np.minimum(left + self.recharge, 1)
+            return self.drained(now, energy_w)
         return now
+
+    def drained(self, now: Floats | float, energy_w: Floats | float) -> Floats:
+        """A battery after a round in which it spent this much, and recharged."""
+        left = np.maximum(now - energy_w / self.capacity_w_rounds, 0)
+        return np.minimum(left + self.recharge, 1)
 
     def rule_for(self, battery: float, valuation: float) -> Callable[[float], float]:
         """The valuation rule, scaled to pass through a relay's starting point.

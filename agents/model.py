@@ -69,7 +69,7 @@ class RelayModel(SteadyModel):
     `hedge@3,random`. The remaining relays are truthful. `rng` is Mesa's name for the seed; from
     a generator, one seed is drawn. Other keywords say how the world moves. `datacollector` keeps
     the model-level series of the last `series_rounds` rounds, and `last` is the latest Round. A
-    removed relay leaves the auction.
+    removed relay leaves the auction. `rounds` tells the relays how long the game is meant to last.
     """
 
     @takes(Dynamics)
@@ -82,6 +82,7 @@ class RelayModel(SteadyModel):
         seed: AnySeed = 0,
         series_rounds: int = 10_000,
         rng: AnySeed = None,
+        rounds: int | None = None,
         **dynamics: Any,
     ) -> None:
         seed = _chosen_seed(seed, rng)
@@ -94,6 +95,7 @@ class RelayModel(SteadyModel):
         self._full_market, self._active = case.full_market, case.alive
         self._channel_rng, self._battery_rng = stream(seed, CHANNELS), stream(seed, BATTERIES)
         self._run_seed, self.round, self._channels_round = seed, 0, 0
+        self.rounds = None if rounds is None else whole_number("rounds", rounds, 1)
         self.last: Round | None = None
         self.relays = self._create_relays(case, strategies, seed)
         self.headcount = len(self.relays)
@@ -120,7 +122,7 @@ class RelayModel(SteadyModel):
         batteries = np.array([relay.battery for relay in self.relays])
         valuations = np.array([relay.valuation for relay in self.relays])
         payoffs, destinations = auction.baseline, auction.outcome.destination.tolist()
-        following = self.dynamics.next_batteries(batteries, payoffs.amount, self._battery_rng)
+        following = self._next_batteries(batteries, payoffs.amount)
         self.last = Round(self.round, auction, batteries, valuations, self._active)
         for relay, destination in zip(self.relays, destinations, strict=True):
             relay.destination = destination
@@ -170,6 +172,9 @@ class RelayModel(SteadyModel):
         for relay in self.relays:
             relay.place_bid()
         return np.array([relay.bid for relay in self.relays])
+
+    def _next_batteries(self, now: Floats, energy_w: Floats) -> Floats:
+        return self.dynamics.next_batteries(now, energy_w, self._battery_rng)
 
     def _settle_relays(
         self, auction: WhatIf, payoffs: Payoffs, batteries: Floats

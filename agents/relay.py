@@ -40,13 +40,16 @@ class Relay(mesa.Agent):
         self.strategy: Strategy = self._guarded(deepcopy, strategy.value)
         self._generators = None if strategy.built_in else OwnGenerators(self.strategy)
         self.learning = learns(self.strategy)
-        self.battery, self.valuation, self._valuation_at = battery, valuation, valuation_at
+        self.battery, self.valuation, self.valuation_at = battery, valuation, valuation_at
         self.active = battery > 0 and valuation <= model.market.max_bid
         self.removed = False
         self._market: Market | None = None
         self.bid = self.payment = self.utility = 0.0
         self.destination = -1
         self.clipped_bids = 0
+        self.capacity_w_rounds: float | None = None
+        if model.dynamics.batteries == "drained":
+            self.capacity_w_rounds = model.dynamics.capacity_w_rounds
 
     def observe(self) -> Observation:
         model = self.model
@@ -62,6 +65,9 @@ class Relay(mesa.Agent):
             "_destinations": self._links.destinations,
             "_energy_w": self._links.energy_w,
             "_rate_mbps": self._links.rate_mbps,
+            "rounds": model.rounds,
+            "capacity_w_rounds": self.capacity_w_rounds,
+            "valuation_at": self.valuation_at,
         }
         return assembled(Observation, stored)
 
@@ -102,9 +108,12 @@ class Relay(mesa.Agent):
             }
             feedback = assembled(Feedback, stored)
         if next_battery != self.battery and not self.removed:
-            self.battery, self.valuation = next_battery, self._valuation_at(next_battery)
-            self.active = next_battery > 0 and self.valuation <= auction.market.max_bid
+            self.set_battery(next_battery, self.valuation_at(next_battery))
         return feedback
+
+    def set_battery(self, battery: float, valuation: float) -> None:
+        self.battery, self.valuation = battery, valuation
+        self.active = battery > 0 and valuation <= self.model.market.max_bid
 
     def teach(self, feedback: Feedback) -> None:
         """Let the strategy learn from the round that has just ended."""

@@ -163,7 +163,14 @@ class RelayEnv(gymnasium.Env[Features, Features]):
         case, seat = self._case_and_seat(seed)
         strategies = [*self._rivals[:seat], Scaled(), *self._rivals[seat:]]
         dynamics = self._settings.settings_of(Dynamics)
-        self.model = RelayModel(case, strategies, self._mechanism, seed=(seed, 0), **dynamics)
+        self.model = RelayModel(
+            case,
+            strategies,
+            self._mechanism,
+            seed=(seed, 0),
+            rounds=self._rounds,
+            **dynamics,
+        )
         self.relay = self.model.relays[seat]
 
     def _case_and_seat(self, seed: int) -> tuple[Case, int]:

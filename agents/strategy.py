@@ -61,6 +61,12 @@ class Observation:
     #: Of its own link to each destination, or NaN. In bs-utility they are those at P_max.
     energy_w: Any = field(default=_Fact(), compare=False, repr=False)
     rate_mbps: Any = field(default=_Fact(), compare=False, repr=False)
+    #: How many rounds the game has, or None if its end is not known.
+    rounds: int | None = field(default=None, compare=False, repr=False)
+    #: What its full battery holds, in watts x rounds, or None if winning does not drain it.
+    capacity_w_rounds: float | None = field(default=None, compare=False, repr=False)
+    #: A function: the valuation that it would have at any battery above 0.
+    valuation_at: Callable[[float], float] | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(kw_only=True)

@@ -15,6 +15,7 @@ __all__ = [  # noqa: F405
     "compare",
     "deviate",
     "equilibrium",
+    "lifetime",
     "load_results",
     "paper",
     "prove",

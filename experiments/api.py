@@ -159,6 +159,15 @@ def equilibrium(*files: MarketLike, **settings: Any) -> Result:
     return _run_on(files, "equilibrium", settings)
 
 
+@_takes_settings_of("lifetime")
+def lifetime(*files: MarketLike, **settings: Any) -> Result:
+    """One relay's best plan of bids over its battery's life. See `tables["plan"]`.
+
+    Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
+    """
+    return _run_on(files, "lifetime", settings)
+
+
 @_takes_settings_of("paper")
 def paper(**settings: Any) -> Result:
     """The paper's evaluation. See `tables["claims"]`."""

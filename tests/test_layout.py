@@ -30,7 +30,7 @@ PROMISED = {
     "agents": "Feedback Observation RelayModel Strategy check_strategy draw_case get_strategy",
     "experiments": (
         "Result assert_truthful audit audit_function clear compare deviate equilibrium "
-        "load_results paper prove prove_function run_study simulate tournament"
+        "lifetime load_results paper prove prove_function run_study simulate tournament"
     ),
 }
 SOURCES = {

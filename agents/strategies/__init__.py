@@ -3,6 +3,7 @@
 from agents.strategies.bandits import EpsilonGreedy, Exp3, QLearning, Ucb
 from agents.strategies.fixed import Overbidding, Random, Shading, Truthful
 from agents.strategies.informed import BestResponse, Hedge
+from agents.strategies.rationing import Rationing
 from agents.strategy import Strategy
 from mechanisms.support.plugins import Kind
 
@@ -20,9 +21,12 @@ STRATEGIES = Kind(
         "q-learning": QLearning,
         "hedge": Hedge,
         "best-response": BestResponse,
+        "rationing": Rationing,
     },
     entry_points="relaybid.strategies",
 )
+#: Who plays where no strategy is named. The results of these defaults are released, so it stays.
+DEFAULT_LINEUP = tuple(name for name in STRATEGIES.built_in if name != "rationing")
 
 
 def get_strategy(spec: str | Strategy) -> Strategy:

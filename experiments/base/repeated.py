@@ -1,8 +1,8 @@
 """Experiments in which the Mesa model plays repeated rounds, in independent replications."""
 
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from agents.dynamics import Dynamics
 from agents.model import RelayModel
@@ -27,6 +27,9 @@ class RepeatedGames(AuctionExperiment, Dynamics):
     scenario: Scenarios = scenario_setting("constant-rate")
     mechanism: Mechanisms = mechanism_setting("proposed")
 
+    if TYPE_CHECKING:  # each subclass declares it, with its own default and help
+        rounds: int = Field(init=False)
+
     @model_validator(mode="after")
     def _can_move(self) -> Self:
         for source in self.sources:
@@ -47,5 +50,6 @@ class RepeatedGames(AuctionExperiment, Dynamics):
             run.mechanism,
             seed=run.seed,
             series_rounds=series_rounds,
+            rounds=self.rounds,
             **self.settings_of(Dynamics),
         )

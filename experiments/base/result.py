@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LABELS = ("market", "scenario", "mechanism", "cell", "strategy", "rivals")
-_LISTS = ("relays", "bids", "claims")
+_LISTS = ("relays", "bids", "claims", "strategies")
 
 
 class Failure(Protocol):

@@ -13,7 +13,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 from agents.battery import CaseSettings
-from agents.streams import Seed, draw_of
+from agents.streams import draw_of
 from experiments.base.experiment import FIRST_EXTRA, CellExperiment
 from experiments.base.records import AuctionKey, Row, auction_labels
 from experiments.base.settings import Markets, Mechanisms, Scenarios, several
@@ -66,7 +66,7 @@ class Run:
     case: Case
     mechanism: Plugin
     index: int
-    seed: Seed
+    seed: tuple[int, int]
 
     def auction(self, bids: Floats, round: int = 0) -> WhatIf:
         """The round matters only to a randomised mechanism."""

@@ -30,6 +30,7 @@ COMMANDS = [
     "deviate",
     "simulate",
     "tournament",
+    "lifetime",
     "clear",
     "compare",
     "equilibrium",

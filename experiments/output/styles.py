@@ -26,6 +26,7 @@ _BUILT_IN = {
     "q-learning": Style("#44AA99", "<"),
     "hedge": Style("#AA4499", ">"),
     "best-response": Style("#DDAA33", "p"),
+    "rationing": Style("#6699CC", "*"),
 }
 _OTHER_COLOURS = ("#EE7733", "#CC3311", "#EE3377", "#004488", "#8C510A", "#66AA00", "#777777")
 _OTHER_MARKERS = "hd*8H"

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.streams import GAME, draw_of, stream
+from experiments.incentives.grid import curves_of
 from experiments.kinds.equilibrium.bidding import Bidding, Grid, bids_at
-from experiments.kinds.equilibrium.curves import curves_of
 from experiments.kinds.equilibrium.knowledge import Knowledge, OnlyBattery, Purpose
 from experiments.kinds.equilibrium.prior import SITS_OUT, Prior
 from mechanisms.interface.mechanism import Mechanism, WhatIf

@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from agents.lineup import lineup, players_in
 from agents.model import RelayModel, Round
-from agents.strategies import STRATEGIES
+from agents.strategies import DEFAULT_LINEUP, STRATEGIES
 from experiments.base.experiment import Sink
 from experiments.base.records import Row, gather
 from experiments.base.repeated import RepeatedGames
@@ -46,7 +46,7 @@ class Simulation(RepeatedGames):
     strategy: Annotated[tuple[Plugin, ...], STRATEGIES, PlainValidator(players_in)] = Field(
         (),
         description="name@count, in relay order; the rest are truthful. Those without a count "
-        "share the relays left. Default: all built-ins.",
+        "share the relays left. Default: all built-ins but rationing.",
     )
     rounds: Rounds = Field(500, description="Rounds in a replication.")
     hindsight_steps: int = Field(
@@ -126,7 +126,7 @@ class Simulation(RepeatedGames):
         """Each relay's strategy."""
         if self.strategy:
             return lineup(self.strategy, relays)
-        names = list(STRATEGIES.built_in)[:relays]
+        names = DEFAULT_LINEUP[:relays]
         return lineup([STRATEGIES.load(name) for name in names], relays)
 
     def _model(self, run: Run, strategies: list[Plugin]) -> RelayModel:

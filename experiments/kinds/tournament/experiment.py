@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from agents.strategies import STRATEGIES
+from agents.strategies import DEFAULT_LINEUP, STRATEGIES
 from agents.streams import SEATS, stream
 from experiments.base.experiment import Sink
 from experiments.base.records import gather
@@ -33,7 +33,7 @@ def _entrants(named: tuple[Plugin, ...]) -> tuple[Plugin, ...]:
     """In the order of their names, so that the order of the arguments changes nothing."""
     if len(named) < 2:
         taken = [strategy.label for strategy in named]
-        named += tuple(STRATEGIES.load(name) for name in STRATEGIES.built_in if name not in taken)
+        named += tuple(STRATEGIES.load(name) for name in DEFAULT_LINEUP if name not in taken)
     return tuple(sorted(named, key=lambda strategy: strategy.label))
 
 

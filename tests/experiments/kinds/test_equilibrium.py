@@ -8,8 +8,8 @@ import pytest
 from agents import draw_case
 from benchmarks.textbook import TEXTBOOK, pay_as_bid
 from experiments import compare, equilibrium, load_results
+from experiments.incentives.grid import curves_of
 from experiments.kinds.equilibrium import experiment
-from experiments.kinds.equilibrium.curves import curves_of
 from mechanisms import Case, InputError, Links, Market, Mechanism, Outcome, get_mechanism
 from mechanisms.support.errors import InputWarning
 from tests.samples import identical

@@ -1,4 +1,4 @@
-"""What each relay of one auction would get at every bid of a grid."""
+"""What each bidder of one auction would get at every bid of a grid."""
 
 from itertools import pairwise
 
