@@ -70,7 +70,7 @@ def _has_numbered_relays(table: pd.DataFrame) -> bool:
 
     Without names it lists relays 0, 1, 2 and so on. Any other table has numbers there.
     """
-    if "round" not in table or "relay" not in table:
+    if not {"round", *_SIDES} <= set(table.columns):
         return True
     relays = table.relay.unique().tolist()
     in_order = relays == [str(number) for number in range(len(relays))]

@@ -12,7 +12,7 @@ from mechanisms.support.arrays import Floats
 from mechanisms.support.auction import Auction
 
 _GRID = 128
-_DRAWS = 8  # of a randomised auction
+_DRAWS, _GRID_IF_RANDOMISED = 4, 24
 
 
 class Options(NamedTuple):
@@ -56,6 +56,7 @@ def options_in(auction: Auction, relay: int, rng: np.random.Generator) -> Option
 def _grid(auction: Auction, relay: int) -> Floats:
     """Even below the lowest of the bids placed, and in proportion above it."""
     highest = auction.highest_bid
+    count = _GRID if auction.stream is None else _GRID_IF_RANDOMISED
     least = auction.bids[auction.bids > 0].min(initial=highest)
-    bids = np.geomspace(least, highest + least, _GRID) - least
+    bids = np.geomspace(least, highest + least, count) - least
     return np.unique([*bids[:-1], auction.bids[relay], highest])
