@@ -25,6 +25,7 @@ BENCHMARKS = {
     "release": release.commands,
     "deviations": growth.deviations,
     "equilibria": growth.equilibria,
+    "lifetimes": growth.lifetimes,
     "tables": growth.tables,
     "bugs": detection.bugs,
     "false-alarms": detection.false_alarms,

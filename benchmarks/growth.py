@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks import Call, Measure, ratio
-from experiments import audit, clear, deviate, equilibrium
+from benchmarks import Call, Measure, ratio, seconds
+from experiments import audit, clear, deviate, equilibrium, lifetime
 from mechanisms import read_market
 
 
@@ -59,3 +59,12 @@ def equilibria() -> Iterator[Measure]:
     for few, many in ((5, 50), (50, 500)):
         slower = ratio(partial(game, relays=many), partial(game, relays=few), repeats=3)
         yield Measure(f"`equilibrium` with {many} relays, against {few}", slower, 10)
+
+
+def lifetimes() -> Iterator[Measure]:
+    def lives(rounds: int) -> Call:
+        return lambda: lifetime(markets=2, rounds=rounds, recharge=0.002, jobs=1)
+
+    yield Measure("lifetime: 1,200 rounds against 300", ratio(lives(1200), lives(300), 3), 5)
+    against = seconds(lambda: lifetime(jobs=1)) / seconds(lambda: equilibrium(jobs=1))
+    yield Measure("The default lifetime against the default equilibrium", against, 1)

@@ -14,7 +14,6 @@ from experiments.output.sections import Group, groups
 from experiments.output.styles import style_of
 
 _COLOURS = {TRUTH: style_of(TRUTH).colour, PLAN: COLOURS[1]}
-_PRICE = f"{MONEY} per W"
 
 
 def figures(result: Result) -> Figures:
@@ -23,7 +22,7 @@ def figures(result: Result) -> Figures:
         for title, life in islice(groups(result, result.tables["plan"], "cell"), MOST_PANELS)
     ]
     yield "battery", _over_time(lives, "battery", "battery (share of a full one)")
-    yield "bids", _over_time(lives, "bid", f"bid and valuation ({_PRICE})")
+    yield "bids", _over_time(lives, "bid", f"bid ({MONEY} per W)")
     yield "profit", _over_time(lives, "profit", f"profit so far ({MONEY})")
 
 
@@ -39,6 +38,7 @@ def _over_time(lives: list[Group], column: str, label: str) -> Figure:
             else:
                 dashes = "--" if name == TRUTH else "-"
                 _draw(panel, turns["round"], turns[column], name, colour, dashes)
+        panel.set_xlim(-0.02 * len(turns), 1.02 * len(turns) - 0.5)
         if life[column].min() >= 0:
             panel.set_ylim(bottom=0)
     return legend(figure)

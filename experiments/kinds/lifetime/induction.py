@@ -5,11 +5,12 @@ solved again on the lives that the plan itself leads to.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from agents.streams import GAME
+from agents.streams import GAME, Seed
 from experiments.kinds.lifetime.options import Options, as_foreseen, options_in
 from experiments.kinds.lifetime.world import Life, PlannersModel, World
 from mechanisms.support.arrays import Floats
@@ -107,12 +108,18 @@ def _fresh_life(world: World, levels: int) -> Life:
             world.live(seed, plan=planner)
         worth = _solve(world, [planner.seen for planner in planners], levels, nearby)
 
-    def earned(takes_lies: bool) -> float:
-        return sum(world.live(seed, plan=Planner(worth, takes_lies)).total for seed in seeds)
-
-    # A few draws of a randomised auction show gains that are only luck.
-    takes_lies = not world.is_randomised or earned(True) > earned(False)
+    takes_lies = not world.is_randomised or _lies_pay(world, worth, seeds)
     return world.live(world.run.seed, plan=Planner(worth, takes_lies))
+
+
+def _lies_pay(world: World, worth: Worth | None, seeds: Sequence[Seed]) -> bool:
+    """By two standard errors, since a few draws of a randomised auction show gains by luck."""
+    with_lies, without = (
+        np.array([world.live(seed, plan=Planner(worth, takes_lies)).profit for seed in seeds])
+        for takes_lies in (True, False)
+    )
+    gains = with_lies - without
+    return bool(gains.sum() > 2 * np.linalg.norm(gains))
 
 
 def _solve(world: World, lives: list[Seen], levels: int, nearby: int) -> Worth:
