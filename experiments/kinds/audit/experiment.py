@@ -1,14 +1,16 @@
 """The settings of `audit`, and the markets that it audits."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from agents.streams import CELL, Seed, stream
-from experiments.base.experiment import FIRST_EXTRA, Gate
-from experiments.base.records import Row
+from experiments.base.experiment import FIRST_EXTRA, Gate, Sink
+from experiments.base.records import AuctionKey, Row
+from experiments.base.result import Result
 from experiments.base.rivals import without_idle_training
 from experiments.base.settings import OptionalStrategy, Rounds
 from experiments.base.sources import AuctionExperiment
@@ -16,6 +18,10 @@ from experiments.incentives.rival_bids import arbitrary_bids
 from experiments.incentives.search import BUDGET, LEAST_BUDGET
 from experiments.kinds.audit.audited import Coverage
 from experiments.kinds.audit.auditing import Auditing, EdgeCount, PaymentBound, has_flaw
+from experiments.kinds.audit.edges import EdgeRecord
+from experiments.kinds.audit.link_search import search_link_lies
+from experiments.kinds.audit.link_summary import LinkTally, with_link_lies
+from experiments.kinds.audit.records import AuditRecord
 from experiments.kinds.audit.relays import AuditedRelays
 from experiments.kinds.audit.sentences import counted
 from mechanisms.markets.case import Case
@@ -53,6 +59,11 @@ class Audit(AuctionExperiment, Auditing):
         "own mechanism is probed with far fewer on drawn cells.",
     )
     coalitions: bool = Field(False, description="Also search pairs of relays for a joint gain.")
+    link_lies: bool = Field(
+        False,
+        description="Also search for a gain from misstating a rate or a power, hiding a link, or "
+        "splitting links between two names.",
+    )
     edge_markets: EdgeCount | None = Field(
         None,
         description="Tiny, varied markets to audit besides cells, in each scenario; 0 for none. "
@@ -105,6 +116,33 @@ class Audit(AuctionExperiment, Auditing):
 
     def audited(self, index: int) -> Iterator[AuditedRelays]:
         return (AuditedRelays(self, run) for run in self.runs(index))
+
+    def compute(self, index: int, sink: Sink | None = None) -> Iterator[AuditRecord | EdgeRecord]:
+        if not self.link_lies or index >= FIRST_EXTRA:
+            yield from super().compute(index, sink)
+            return
+        for one, unused in zip(self.audited(index), self.runs(index), strict=True):
+            record = self.audit_market(one, self.coalitions)
+            yield record.model_copy(update={"link_lies": search_link_lies(unused, one.bids)})
+
+    def summarise(self, records: Iterable[AuditRecord | EdgeRecord]) -> Result:
+        if not self.link_lies:
+            return super().summarise(records)
+        tallies: dict[AuctionKey, dict[str, LinkTally]] = defaultdict(
+            lambda: defaultdict(LinkTally)
+        )
+
+        def tallied(record: AuditRecord | EdgeRecord) -> AuditRecord | EdgeRecord:
+            if isinstance(record, AuditRecord):
+                for kind, found in record.link_lies.items():
+                    tallies[record.key][kind].add(record, found)
+            return record
+
+        def recall(record: AuditRecord) -> AuditedRelays:
+            index = record.key.source if record.cell is None else record.cell
+            return AuditedRelays(self, self.run_at(record.key, index))
+
+        return with_link_lies(super().summarise(map(tallied, records)), tallies, recall)
 
     def covered(self, line: Row) -> Coverage:
         sizes = f"{counted(self.relays, 'relay')} and {counted(self.destinations, 'destination')}"

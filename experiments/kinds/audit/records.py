@@ -12,6 +12,7 @@ from experiments.incentives.best_responses import BestResponses
 from experiments.incentives.coalitions import Coalition
 from experiments.incentives.confirmation import Finding, Suspicion
 from experiments.incentives.samples import Misreport
+from experiments.kinds.audit.link_search import LinkSearch
 from mechanisms.markets.case import Case
 from mechanisms.support.arrays import Floats
 
@@ -67,6 +68,8 @@ class AuditRecord(Record):
     #: Set if pairs were searched.
     coalition_gain: float = 0.0
     pair: Coalition | None = unlisted("pair", None)
+    #: Set if lies about links were searched, for each kind of them.
+    link_lies: dict[str, LinkSearch] = unlisted("link_lies", {})
     #: The user's claims that an outcome broke, each with what replays that.
     broken_claims: Row = unlisted("broken_claims", {})
 

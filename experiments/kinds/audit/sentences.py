@@ -19,7 +19,7 @@ def describe_lie(lie: Lie, truthful_utility: float) -> str:
     one, digits = lie.audited, digits_apart(lie.bid, lie.valuation)
     bid = one.spoken(lie.bidder, lie.bid) or roughly(lie.bid, digits)
     return (
-        f"{_who(one, lie.bidder)} bids {bid} instead of "
+        f"{who(one, lie.bidder)} bids {bid} instead of "
         f"{_number(one, lie.bidder, lie.valuation, digits)}, and its {_utility(lie)} goes from "
         f"{truthful_utility:.4g} to {truthful_utility + lie.gain:.4g}."
     )
@@ -30,7 +30,7 @@ def describe_other_lie(lie: Lie) -> str:
     whose = "the file's" if "market" in one.labels else "the drawn"
     opening = f"No {words.bidder} {'was shown to gain' if lie.draws else 'gains'}"
     return (
-        f"{opening} at {whose} valuations. {_who(one, lie.bidder)} would, if it "
+        f"{opening} at {whose} valuations. {who(one, lie.bidder)} would, if it "
         f"valued {words.a_unit} at {_number(one, lie.bidder, lie.valuation)}: {_adds(lie)}."
     )
 
@@ -38,7 +38,7 @@ def describe_other_lie(lie: Lie) -> str:
 def describe_edge_lie(lie: Lie) -> str:
     one = lie.audited
     return (
-        f"{_who(one, lie.bidder)} values {one.terms.words.a_unit} at "
+        f"{who(one, lie.bidder)} values {one.terms.words.a_unit} at "
         f"{_number(one, lie.bidder, lie.valuation)}, and {_adds(lie)}."
     )
 
@@ -46,7 +46,7 @@ def describe_edge_lie(lie: Lie) -> str:
 def describe_loss(loss: Lie) -> str:
     one, on_average = loss.audited, " on average" if loss.draws else ""
     return (
-        f"{_who(one, loss.bidder)} would lose {loss.gain:.4g}{on_average}, if it valued "
+        f"{who(one, loss.bidder)} would lose {loss.gain:.4g}{on_average}, if it valued "
         f"{one.terms.words.a_unit} at {_number(one, loss.bidder, loss.valuation, 6)} and bid that."
     )
 
@@ -62,7 +62,7 @@ def describe_unconfirmed(one: Audited, found: Finding) -> str:
             "it. Declare a tighter bound, or none."
         )
     return (
-        f"A suspicion is unconfirmed. {_who(one, bidder)}, valuing {one.terms.words.a_unit} at "
+        f"A suspicion is unconfirmed. {who(one, bidder)}, valuing {one.terms.words.a_unit} at "
         f"{_number(one, bidder, found.valuation, 6)}, {deed} {found.gain:.4g} on average by "
         f"bidding {how}, over {found.draws:,} fresh draws. {reason}"
     )
@@ -85,12 +85,12 @@ def describe_assumption(audit: "Auditing") -> str:
 
 def describe_for(one: Audited, bidder: int, sentence: str) -> str:
     """A sentence about another bidder than the liar."""
-    return f"{_who(one, bidder)} shows a flaw of the allocation. {sentence}"
+    return f"{who(one, bidder)} shows a flaw of the allocation. {sentence}"
 
 
 def describe_tie(one: Audited, tie: Misreport) -> str:
     return (
-        f"{_who(one, tie.bidder)} gains {tie.gain:.4g} by bidding exactly "
+        f"{who(one, tie.bidder)} gains {tie.gain:.4g} by bidding exactly "
         f"{_number(one, tie.bidder, tie.bid)}, but not just beside it. That is a tie-break, and is "
         "not counted."
     )
@@ -149,7 +149,7 @@ def _number(one: Audited, bidder: int, bid: float, digits: int = 10) -> str:
     return one.spoken(bidder, bid) or f"{bid:.{digits}g}"
 
 
-def _who(one: Audited, bidder: int) -> str:
+def who(one: Audited, bidder: int) -> str:
     return f"{_opening(one)} {one.bidder_name(bidder)}"
 
 

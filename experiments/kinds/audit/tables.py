@@ -7,6 +7,7 @@ import pandas as pd
 from experiments.base.records import Row
 from experiments.base.result import Result
 from experiments.kinds.audit.audited import Terms
+from experiments.kinds.audit.link_summary import link_section
 from experiments.kinds.audit.relays import AuditedRelays
 from experiments.output.formats import Format, number, percent_range, rounded, text
 from experiments.output.sections import (
@@ -40,6 +41,8 @@ def sections_in(terms: Terms, result: Result) -> Iterator[Section]:
         yield Section("What was found", notes=findings)
     if "coalition_markets" in result.table:
         yield _coalitions(result, terms)
+    if "link_lies" in result.tables:
+        yield link_section(result)
     if "relays" in result.tables:
         yield from _relay_sections(result)
     if result.lies and len(result.table) > 1:

@@ -28,6 +28,7 @@ def test_an_audit_of_a_file_lists_the_files_own_terms_and_nothing_of_cells(tmp_p
         "rivals": None,
         "budget": 256,
         "coalitions": False,
+        "link_lies": False,
         "payment_bound": None,
     }
     report = (tmp_path / "report.html").read_text()
