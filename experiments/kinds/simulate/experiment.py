@@ -114,6 +114,7 @@ class Simulation(RepeatedGames):
             if self.batteries == "drained":
                 label = own["strategy"]
                 own["lifetime_gain"] = self._lifetime_gain(run, strategies, label, ledger)
+                own |= ledger.draining(label)
             key = SimulationKey(*run.key, strategy=position)
             yield SimulationRecord(
                 key=key, **run.place, replication=run.index, **own, **ledger.network()

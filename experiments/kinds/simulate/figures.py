@@ -1,4 +1,6 @@
-"""What `simulate` draws: learning curves, learned bids, and the network over time."""
+"""What `simulate` draws: gains, batteries, learning curves, learned bids, and the network."""
+
+from dataclasses import replace
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -10,6 +12,10 @@ from experiments.output.sections import Group, groups
 
 _MOST_LINES = 4  # with more strategies, each gets a panel
 _ROUND = Axis("round", "round")
+_GAIN = Axis("mean_gain", f"gain over the truth, a round ({MONEY})")
+_GAIN_AT_GIVEN_BATTERY = replace(_GAIN, label=f"{_GAIN.label},\nwith each round's battery as given")
+_LIFETIME_GAIN = Axis("lifetime_gain", f"lifetime gain over the truth, whole game ({MONEY})")
+_BATTERY = Axis("battery", "mean battery\n(share of a full one)", is_share=True)
 _CURVES = (
     Axis("utility", f"utility per round\n({MONEY})"),
     Axis("regret_vs_truth", f"regret against truth\n({MONEY})"),
@@ -19,7 +25,10 @@ _NETWORK = (BS_UTILITY, Axis("service_rate", "share of destinations served", is_
 
 
 def figures(result: Result) -> Figures:
-    yield from summary_figure(result, Axis("mean_gain", f"gain over the truth, a round ({MONEY})"))
+    if "lifetime_gain" in result.table:
+        yield from _draining_figures(result)
+    else:
+        yield from summary_figure(result, _GAIN)
     for measure in _CURVES:
         figure = _by_strategy_panels(result, result.tables["curves"], _ROUND, measure)
         yield f"curve-{measure.column}", figure
@@ -39,6 +48,18 @@ def figures(result: Result) -> Figures:
         if measure.is_share:
             figure.axes[0].set_ylim(0, 1.02)
         yield f"network-{measure.column}", figure
+
+
+def _draining_figures(result: Result) -> Figures:
+    drained = result.table.dropna(subset="lifetime_gain")  # a study can sweep `batteries`
+    yield from summary_figure(replace(result, table=drained), _LIFETIME_GAIN)
+    for _, figure in summary_figure(result, _GAIN_AT_GIVEN_BATTERY):
+        yield "gain-per-round", figure
+    curves = result.tables["curves"]
+    if "battery" in curves:
+        figure = _by_strategy_panels(result, curves.dropna(subset="battery"), _ROUND, _BATTERY)
+        figure.axes[0].set_ylim(0, 1.02)
+        yield "curve-battery", figure
 
 
 def _by_strategy_panels(result: Result, table: pd.DataFrame, x: Axis, y: Axis) -> Figure:

@@ -73,6 +73,9 @@ class Ledger:
         self._late_bid_counts = np.zeros((relays, LEVELS))
 
         self._curves: dict[str, list[CurvePoint]] = {label: [] for label in self._members}
+        self._recent_batteries = np.zeros(relays)
+        self._batteries: dict[str, list[float]] = {label: [] for label in self._members}
+        self._paid = 0.0
         self._series: list[NetworkPoint] = []
         self._starters = sum(relay.active for relay in model.relays)
         self._first_out = self._half_out = rounds
@@ -96,6 +99,8 @@ class Ledger:
         entry = Account(played.utility, gain, bid_ratio=ratio, bids=bidding.astype(float))
         self.total.add(entry)
         self._recent.add(entry)
+        self._recent_batteries += played.batteries
+        self._paid += float(auction.outcome.payment.sum())
         if played.round >= self.rounds - self._late_rounds:
             self._late.add(entry)
             self._late_valuations[everyone, level] += np.where(bidding, valuations, 0)
@@ -133,6 +138,10 @@ class Ledger:
                 "learned": self._learned(members),
             }
 
+    def draining(self, label: str) -> Row:
+        """The fields that a strategy's SimulationRecord has only where batteries drain."""
+        return {"payment": self._paid / self.rounds, "batteries": self._batteries[label]}
+
     def network(self) -> Row:
         """The fields of a SimulationRecord that all strategies share."""
         lengths = [point.rounds for point in self._series]
@@ -157,6 +166,8 @@ class Ledger:
                 bids=recent.bids[members].sum(),
             )
             self._curves[label].append(point)
+            self._batteries[label].append(self._recent_batteries[members].sum() / turns)
+        self._recent_batteries.fill(0)
         self._recent = Account.empty(len(self.model.relays))
         series = self.model.datacollector.model_vars
         means = {name: float(np.mean(list(values)[-length:])) for name, values in series.items()}

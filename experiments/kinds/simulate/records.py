@@ -82,12 +82,16 @@ class SimulationRecord(Record):
     clipped_bids: int
     #: Set where batteries drain.
     lifetime_gain: float | None = None
+    #: The BS's, to all relays, a round. Set where batteries drain, but not by earlier releases.
+    payment: float | None = None
     bs_utility: float
     service_rate: float
     lifetime_rounds: int
     half_life_rounds: int
     outlasted: float
     curve: list[CurvePoint] = unlisted("curve")
+    #: The mean battery at each point of the curve. Set with `payment`.
+    batteries: list[float] | None = unlisted("batteries", None)
     learned: list[LateBids] = unlisted("learned")
     series: list[NetworkPoint] = unlisted("series")
 
@@ -100,6 +104,9 @@ class Means:
 
     def add(self, name: str, total: float, count: float = 1) -> None:
         self._by_name[name].add(total, count)
+
+    def discard(self, name: str) -> None:
+        self._by_name.pop(name, None)
 
     def row(self) -> Row:
         row: Row = {}
@@ -120,6 +127,7 @@ class SimulationTally:
         self.curve: dict[float, Means] = defaultdict(Means)  # by round
         self.learned: dict[float, Means] = defaultdict(Means)  # by battery
         self.series: dict[float, Means] = defaultdict(Means)  # by round
+        self._all_have_batteries = True
 
     def add(self, record: SimulationRecord) -> None:
         self.last = record
@@ -145,6 +153,19 @@ class SimulationTally:
             self.series[network.round].add("bs_utility", network.bs_utility)
             self.series[network.round].add("service_rate", network.service_rate)
             self.series[network.round].add("active_share", network.active_share)
+        self._add_batteries_and_payment(record)
+
+    def _add_batteries_and_payment(self, record: SimulationRecord) -> None:
+        """Only if every replication has them, or their means would be over other cells."""
+        if record.payment is None or record.batteries is None:
+            self._all_have_batteries = False
+            self.means.discard("payment")
+            for means in self.curve.values():
+                means.discard("battery")
+        elif self._all_have_batteries:
+            self.means.add("payment", record.payment)
+            for point, battery in zip(record.curve, record.batteries, strict=True):
+                self.curve[point.round].add("battery", battery)
 
     def line(self) -> Row:
         return {

@@ -1,4 +1,4 @@
-"""What `simulate` shows: the strategies, the network, and lifetime profit."""
+"""What `simulate` shows: lifetime gain, the strategies round by round, and the network."""
 
 from collections.abc import Iterator
 
@@ -12,21 +12,41 @@ from experiments.output.sections import Section, groups, key_columns, keys_of, s
 
 
 def sections(result: Result) -> Iterator[Section]:
+    if "lifetime_gain" in result.table:
+        yield from _lifetime_sections(result)
     yield from _strategy_sections(result)
+    yield _network_section(result)
+
+
+def _lifetime_sections(result: Result) -> Iterator[Section]:
     table = result.table
-    columns = key_columns(result, table) | {
-        "BS utility": estimate("bs_utility"),
-        "service rate": estimate("service_rate"),
-        "rounds to first dropout": _first_dropout,
-    }
-    yield section("The network", table.drop_duplicates(keys_of(result, table)), columns)
-    if "lifetime_gain" not in table:
-        return
     drained = table[table.lifetime_gain.notna() & (table.strategy != "truthful")]
-    if len(drained):
-        columns = key_columns(result, table, "strategy") | {"gain": estimate("lifetime_gain")}
-        note = "One relay's total profit, less that in the same game with it truthful throughout."
-        yield section("Lifetime profit, with draining batteries", drained, columns, [note])
+    if drained.empty:
+        return
+    columns = key_columns(result, table, "strategy") | {"lifetime gain": estimate("lifetime_gain")}
+    notes = [
+        "One relay's total profit, less that in the same game with it truthful throughout. "
+        "Each replication tries one relay of each strategy.",
+        "For a relay's best plan over its battery's life, use `relaybid lifetime`.",
+    ]
+    yield section("Lifetime gain, with draining batteries", drained, columns, notes)
+
+
+def _network_section(result: Result) -> Section:
+    table = result.table
+    columns = key_columns(result, table) | {"BS utility": estimate("bs_utility")}
+    notes = []
+    if "payment" in table:
+        columns["payment"] = estimate("payment")
+        notes.append("BS utility and its payment to all relays are per round.")
+    columns |= {"service rate": estimate("service_rate"), "rounds to first dropout": _first_dropout}
+    measured = table.reindex(columns=["lifetime_gain", "payment"]).notna()
+    if (measured.lifetime_gain & ~measured.payment).any():
+        notes.append(
+            "Payments and batteries are left out where an earlier release saved replications "
+            "without them. To get them, run again with a new --out."
+        )
+    return section("The network", table.drop_duplicates(keys_of(result, table)), columns, notes)
 
 
 def _strategy_sections(result: Result) -> Iterator[Section]:
@@ -39,6 +59,11 @@ def _strategy_sections(result: Result) -> Iterator[Section]:
     }
     for title, part in groups(result, result.table):
         notes = []
+        if "lifetime_gain" in part and part.lifetime_gain.notna().any():
+            notes.append(
+                "This gain is per round and takes each round's battery as given, so it leaves "
+                "out what a saved battery earns later."
+            )
         if part.clipped_bids.any():
             notes.append(f"{part.clipped_bids.sum():,} bids were clipped to max_bid.")
         shown = dict(columns)

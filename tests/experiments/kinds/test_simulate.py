@@ -1,9 +1,13 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 
 from agents import RelayModel
 from experiments import load_results, simulate
-from mechanisms import InputError
+from experiments.kinds.simulate import figures, tables
+from experiments.kinds.simulate.experiment import Simulation
+from mechanisms import Case, InputError, Links, Market
 from tests.samples import example, example_path
 
 
@@ -103,3 +107,70 @@ def test_the_mix(mix, players):
 def test_impossible_games(settings, message):
     with pytest.raises(InputError, match=message):
         simulate(example("rate-overbid"), **settings)
+
+
+# Each job takes 0.25 W, an eighth of a battery, and pays the lower losing bid. Valuations are
+# 1 / battery, and start at 1, 1.1 and 2. Relay 0 bids 1.2 times its own:
+#   round 0: bids 1.2, 1.1, 2. Relay 1 wins at 1.2, and is left with 10/11 − 1/8 = 69/88.
+#   round 1: bids 1.2, 88/69, 2. Relay 0 wins at 88/69, and is left with 7/8.
+#   round 2: bids 9.6/7, 88/69, 2. Relay 1 wins at 9.6/7.
+# Had it been truthful, it would have won round 0 at 1.1, and round 2 at 88/69 with valuation 8/7.
+BY_HAND = {
+    "mechanism": "vcg",
+    "strategy": "overbidding:factor=1.2@1",
+    "rounds": 3,
+    "markets": 1,
+    "hindsight_steps": 0,
+}
+DRAINED = {"batteries": "drained", "capacity_w_rounds": 2}
+
+
+@pytest.fixture
+def three_relays():
+    ones = np.ones((3, 1))
+    links = Links(power_w=0.25 * ones, rate_mbps=5 * ones, interference_cost=0 * ones)
+    return Case.of(Market("constant-power", 2, links), [1, 1.1, 2])
+
+
+def test_batteries_and_payment_as_computed_by_hand(three_relays):
+    result = simulate(three_relays, **BY_HAND, **DRAINED)
+    truthful = [(10 / 11 + 0.5) / 2, (69 / 88 + 0.5) / 2, (69 / 88 + 0.5) / 2]
+    assert result.tables["curves"].battery.tolist() == pytest.approx([1, 1, 7 / 8, *truthful])
+    line = result.lines[0]
+    assert line["payment"] == pytest.approx(0.25 * (1.2 + 88 / 69 + 9.6 / 7) / 3)
+    assert line["lifetime_gain"] == pytest.approx(0.25 * (88 / 69 - 1 - 0.1 - (88 / 69 - 8 / 7)))
+
+
+def test_a_point_of_the_battery_curve_is_the_mean_of_its_rounds(three_relays):
+    alone = BY_HAND | {"strategy": "shading:factor=0.1@1", "rounds": 51}  # it wins every round
+    curves = simulate(three_relays, **alone, batteries="drained", capacity_w_rounds=25).tables
+    expected = [1 - 0.01 * (first + 0.5) for first in range(0, 50, 2)] + [0.5]
+    assert curves["curves"].battery[:26].tolist() == pytest.approx(expected)
+
+
+def test_the_lifetime_gain_leads_only_where_batteries_drain(three_relays):
+    result = simulate(three_relays, **BY_HAND, **DRAINED)
+    lead, per_round, *_ = tables.sections(result)
+    assert (lead.header[-1], lead.rows[0][-1]) == ("lifetime gain", "0.0107")
+    assert "`relaybid lifetime`" in lead.notes[-1] and "battery as given" in per_round.notes[0]
+    drawn = dict(islice(figures.figures(result), 3))
+    assert list(drawn) == ["summary", "gain-per-round", "curve-battery"]
+    dots = drawn["summary"].axes[0].lines[-1].get_xdata()
+    assert list(dots) == pytest.approx([0.25 * (8 / 7 - 1.1), 0])
+
+    fixed = simulate(three_relays, **BY_HAND)
+    assert "payment" not in fixed.table and "battery" not in fixed.tables["curves"]
+    assert not any("battery as given" in str(part) for part in tables.sections(fixed))
+
+
+@pytest.mark.parametrize("earlier", [0, 1])
+def test_no_mean_is_over_only_the_replications_that_saved_batteries(earlier):
+    game = Simulation(relays=3, destinations=1, **BY_HAND | DRAINED | {"markets": 2})
+    records = list(game.compute(0)), list(game.compute(1))
+    records[earlier][:] = [
+        record.model_copy(update={"payment": None, "batteries": None})
+        for record in records[earlier]
+    ]
+    result = game.summarise([*records[0], *records[1]])
+    assert "payment" not in result.table and "battery" not in result.tables["curves"]
+    assert "earlier release" in list(tables.sections(result))[-1].notes[0]
