@@ -3,6 +3,8 @@
 import threading
 import time
 from collections import deque
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,9 @@ from agents.lineup import lineup
 from agents.model import RelayModel
 from experiments.base.rivals import gain_over_truth
 from experiments.dashboard.offer import Offer
+from experiments.dashboard.replays import Replays
 from mechanisms.interface.repeatability import check_repeatable
+from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import choose
 
 _KEPT_ROUNDS = 2000
@@ -35,14 +39,14 @@ class LiveModel(RelayModel):
     ) -> None:
         self.case = offer.case or draw_case(scenario, seed=seed, scheme=scheme, relays=relays)
         chosen = offer.mechanisms[choose("mechanism", mechanism, offer.mechanisms)]
-        super().__init__(
-            self.case,
-            lineup(offer.typed_players(mix), self.case.market.relays),
-            chosen,
-            seed=(seed, 0),
-            channels=channels,
-            batteries=batteries,
-        )
+        strategies = lineup(offer.typed_players(mix), self.case.market.relays)
+        game: dict[str, Any] = {
+            "mechanism": chosen,
+            "seed": (seed, 0),
+            "channels": channels,
+            "batteries": batteries,
+        }
+        super().__init__(self.case, strategies, **game)
         if not chosen.built_in:
             check_repeatable(self.mechanism.what_if(self.market, self.case.bids), chosen.label)
         self.lock = threading.RLock()  # the page steps in one thread and draws in another
@@ -51,6 +55,13 @@ class LiveModel(RelayModel):
         #: By round: each strategy's mean gain over the truth, and the base station's accounts.
         self.gains: deque[dict[str, float]] = deque(maxlen=_KEPT_ROUNDS)
         self.accounts: deque[dict[str, float]] = deque(maxlen=_KEPT_ROUNDS)
+        #: By round, where batteries drain: each strategy's mean lifetime gain and battery.
+        self.lifetime_gains: deque[dict[str, float]] = deque(maxlen=_KEPT_ROUNDS)
+        self.batteries: deque[dict[str, float]] = deque(maxlen=_KEPT_ROUNDS)
+        self.replays: Replays | None = None
+        if batteries == "drained":
+            model_of = partial(RelayModel, self.case, series_rounds=0, **game)
+            self.replays = Replays(strategies, model_of)
         self.step()
 
     def step(self) -> None:
@@ -59,7 +70,15 @@ class LiveModel(RelayModel):
         while not self.shown.is_set() and self.shown.wait(timeout=20):
             time.sleep(_BETWEEN_DRAWINGS_S)
         with self.lock:
-            played, labels = self.play(), np.array([relay.label for relay in self.relays])
+            played = self.play()
             gain, paid = gain_over_truth(played), played.auction.outcome.payment.sum()
-            self.gains.append({name: gain[labels == name].mean() for name in dict.fromkeys(labels)})
+            self.gains.append(self._by_strategy(gain))
             self.accounts.append({"utility": played.bs_utility, "payments": paid})
+            if self.replays is not None:
+                self.batteries.append(self._by_strategy(played.batteries))
+                self.replays.add(played)
+                self.lifetime_gains.append(self._by_strategy(self.replays.gain))
+
+    def _by_strategy(self, values: Floats) -> dict[str, float]:
+        labels = np.array([relay.label for relay in self.relays])
+        return {name: values[labels == name].mean() for name in dict.fromkeys(labels)}

@@ -15,7 +15,14 @@ from agents.model import Round
 from agents.strategies import STRATEGIES
 from experiments.dashboard.live import LiveModel
 from experiments.dashboard.offer import Offer
-from experiments.dashboard.plots import bid_figure, cell_figure, gain_figure, station_figure
+from experiments.dashboard.plots import (
+    battery_figure,
+    bid_figure,
+    cell_figure,
+    gain_figure,
+    lifetime_figure,
+    station_figure,
+)
 from experiments.incentives.best_responses import best_responses
 from experiments.incentives.search import BUDGET, LEAST_BUDGET
 from experiments.output.drawing import style
@@ -29,6 +36,7 @@ _START = _OFFER.first_settings()
 _CSS = """
 .v-select { font-size: 13px; }
 .plots { display: grid; grid-template-columns: 1fr 1fr; }
+.plots.draining { grid-template-columns: 1fr 1fr 1fr; }
 .plots img { max-width: 100%; max-height: calc(50vh - 130px); }
 .v-navigation-drawer .v-card + .v-card:not(:last-child) { display: none; }
 """
@@ -72,18 +80,17 @@ def _plot(name: str, draw: Callable[[LiveModel, int], Figure]) -> Any:
         solara.use_effect(model.shown.set)
         with model.lock, style(), solara.Div(classes=[f"plot-{name}"]):
             figure = draw(model, _chosen(model))
-            figure.set_size_inches(5.4, 3.4)
+            figure.set_size_inches(5.4 if model.replays is None else 4.4, 3.4)
             solara.FigureMatplotlib(figure, format="png", dpi=110)
 
     return Plot
 
 
-_PLOTS = [
-    _plot("cell", cell_figure),
-    _plot("bid", bid_figure),
-    _plot("gain", gain_figure),
-    _plot("station", station_figure),
-]
+_CELL, _BID = _plot("cell", cell_figure), _plot("bid", bid_figure)
+_GAIN, _STATION = _plot("gain", gain_figure), _plot("station", station_figure)
+_LIFETIME, _BATTERY = _plot("lifetime", lifetime_figure), _plot("battery", battery_figure)
+_PLOTS = [_CELL, _BID, _GAIN, _STATION]
+_DRAINING_PLOTS = [_LIFETIME, _BATTERY, _GAIN, _CELL, _BID, _STATION]
 
 
 @solara.component
@@ -153,7 +160,8 @@ def Page() -> None:
         MixField(change("mix"))
         if problem.value:
             solara.Error(problem.value, dense=True)
-        with solara.Div(classes=["plots"]):
-            for plot in _PLOTS:
+        drains = model.value.replays is not None
+        with solara.Div(classes=["plots", "draining"] if drains else ["plots"]):
+            for plot in _DRAINING_PLOTS if drains else _PLOTS:
                 plot(model.value)
         SolaraViz(model, components=[], name="relaybid", play_interval=50)

@@ -1,4 +1,6 @@
-"""The dashboard's four plots. Rounds are counted from 1, as the page counts its steps."""
+"""The dashboard's plots. Rounds are counted from 1, as the page counts its steps."""
+
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -62,8 +64,21 @@ def _name_point(axes: Axes, name: str, point: complex) -> None:
     axes.annotate(plain(name), (point.real, point.imag), (5, 4), textcoords="offset points", size=8)
 
 
+def lifetime_figure(model: LiveModel, chosen: int) -> Figure:
+    title = "Lifetime gain: profit so far, less that of the same game with that relay truthful"
+    return _over_time(model, title, f"mean a relay ({MONEY})", pd.DataFrame(model.lifetime_gains))
+
+
+def battery_figure(model: LiveModel, chosen: int) -> Figure:
+    figure = _over_time(model, "Mean battery", "share of a full one", pd.DataFrame(model.batteries))
+    figure.axes[0].set_ylim(0, 1.02)
+    return figure
+
+
 def gain_figure(model: LiveModel, chosen: int) -> Figure:
     title = f"Gain over the truth, averaged over {_WINDOW} rounds"
+    if model.replays is not None:
+        title += ", with each round's battery as given"
     smooth = pd.DataFrame(model.gains).rolling(_WINDOW, min_periods=1).mean()
     return _over_time(model, title, f"a relay and round ({MONEY})", smooth)
 
@@ -75,6 +90,8 @@ def station_figure(model: LiveModel, chosen: int) -> Figure:
 def _over_time(model: LiveModel, title: str, unit: str, columns: pd.DataFrame) -> Figure:
     x, y = Axis("round", "round"), Axis("value", unit)
     figure, (axes,) = panels([title], x.label, y.label)
+    if model.replays is not None:  # the plots are narrower then
+        axes.set_title(fill(title, 50))
     rounds = np.arange(model.round - len(columns), model.round) + 1
     draw_lines(axes, columns.assign(round=rounds).melt("round"), x, y, "variable")
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
@@ -90,4 +107,5 @@ def bid_figure(model: LiveModel, chosen: int) -> Figure:
         figure, _ = panels([f"{title} sits out: its battery is too low"], "", "")
         return figure
     curve = utility_curve(played.auction, played.valuations, chosen)
-    return curve_figure(curve, f"{title} bid {played.auction.bids[chosen]:.3g}")
+    title += f" bid {played.auction.bids[chosen]:.3g}"
+    return curve_figure(curve, title if model.replays is None else f"{title} in this round")

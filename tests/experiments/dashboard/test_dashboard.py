@@ -8,12 +8,14 @@ import time
 from contextlib import suppress
 from urllib.request import ProxyHandler, build_opener
 
+import numpy as np
 import pytest
 
+from experiments import simulate
 from experiments.dashboard import launch, plots
 from experiments.dashboard.live import LiveModel
 from experiments.dashboard.offer import Offer
-from mechanisms import InputError
+from mechanisms import Case, InputError, Links, Market, write_market
 from tests.samples import EXAMPLES
 
 PLOTS = "cell", "bid", "gain", "station"
@@ -180,3 +182,57 @@ def test_a_step_waits_out_a_drawing_that_follows_another(monkeypatch):
     monkeypatch.setattr(model.shown, "wait", finish_drawing)
     model.step()
     assert steps_seen == [1, 1] and len(model.accounts) == 2
+
+
+def drained(offer, rounds, **settings):
+    model = LiveModel(offer, **offer.first_settings() | {"batteries": "drained"} | settings)
+    for _ in range(rounds - 1):
+        model.step()
+    return model
+
+
+def lines_of(figure):
+    return {line.get_label().strip(): list(line.get_ydata()) for line in figure.axes[0].lines}
+
+
+def test_lifetime_gain_and_batteries_as_computed_by_hand(tmp_path):
+    """A job takes a quarter of a battery, and pays 5 W times the other relay's bid.
+
+    Relay 0 bids 1.2 and loses, then wins at 1 / (10/11 − 1/4) = 44/29, then loses with 1.6.
+    Truthful, it wins at 1.1, loses, and wins at 44/29 with a valuation of 4/3.
+    """
+    ones = np.ones((2, 1))
+    links = Links(power_w=5 * ones, rate_mbps=500 * ones, interference_cost=0 * ones)
+    write_market(Case.of(Market("constant-power", 2, links), [1, 1.1]), tmp_path / "two.json")
+    offer = Offer(str(tmp_path / "two.json"))
+    model = drained(offer, 3, mechanism="vcg", mix="overbidding:factor=1.2@1")
+    assert lines_of(plots.lifetime_figure(model, 0)) == {
+        "overbidding:factor=1.2": pytest.approx([-0.5, 5 * (44 / 29 - 1.1), 5 * (4 / 3 - 1.1)]),
+        "truthful": [0, 0, 0],
+    }
+    assert lines_of(plots.battery_figure(model, 0)) == {
+        "overbidding:factor=1.2": pytest.approx([1, 1, 0.75]),
+        "truthful": pytest.approx([10 / 11, 29 / 44, 29 / 44]),
+    }
+
+
+def test_the_lifetime_gain_is_that_of_simulate():
+    game = {"scenario": "constant-power", "mechanism": "vcg", "relays": 20, "channels": "refaded"}
+    mix = ["random@1", "hedge@1"]
+    model = drained(Offer(), 10, mix=" ".join(mix), **game)
+    lines = simulate(strategy=mix, batteries="drained", rounds=10, markets=1, **game).lines
+    expected = {line["strategy"]: line["lifetime_gain"] for line in lines}
+    assert expected["random"] and model.lifetime_gains[-1] == pytest.approx(expected)
+
+
+def test_rationing_saves_its_battery_though_the_game_has_no_end():
+    model = drained(Offer(), 5, scenario="constant-power", relays=20, mix="rationing@3")
+    assert model.rounds is None
+    assert (model.last.auction.bids > model.last.valuations)[:3].any()
+
+
+def test_no_lifetime_gain_is_shown_once_a_round_is_missing_from_it():
+    model = drained(Offer(), 1, relays=5, mix="shading@1")
+    model.play()
+    with pytest.raises(InputError, match="Press Reset"):
+        model.step()
