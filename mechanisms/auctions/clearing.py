@@ -65,11 +65,7 @@ class Clearing(WhatIf):
         return _payoffs_of(self._baseline_awards)
 
     def payoffs_at(self, relays: Ints, bids: Floats) -> Payoffs:
-        awards = np.zeros(len(relays), dtype=AWARD)
-        for part in self.batches(len(relays)):
-            some, their_bids = relays[part], bids[part]
-            edges = self._winnable_edges(some, their_bids)
-            awards_at(self.pricing, self.matching, edges, some, their_bids, awards[part])
+        awards = self.awards_for(relays, bids)
         if np.count_nonzero(awards["ill_conditioned"]):
             n = awards["ill_conditioned"].argmax()
             raise self.ill_conditioned(relays.item(n), awards[n]["error_bound"])
@@ -78,6 +74,15 @@ class Clearing(WhatIf):
         if len(tied):
             payoffs.put(tied, super().payoffs_at(relays[tied], bids[tied]))
         return payoffs
+
+    def awards_for(self, relays: Ints, bids: Floats) -> Awards:
+        """As the menus give them. One that is `tied` may be otherwise in a real clearing."""
+        awards = np.zeros(len(relays), dtype=AWARD)
+        for part in self.batches(len(relays)):
+            some, their_bids = relays[part], bids[part]
+            edges = self._winnable_edges(some, their_bids)
+            awards_at(self.pricing, self.matching, edges, some, their_bids, awards[part])
+        return awards
 
     def consequences(self, bids: Floats) -> Consequences:
         (movers,) = (bids != self.bids).nonzero()

@@ -32,6 +32,24 @@ def breakpoints_of(
     return Breakpoints(*_jumps(auction, relays[~beyond], valuations), uncovered=relays[beyond])
 
 
+def bids_by_job(auction: "Clearing", relay: int) -> Floats | None:
+    """For each range of bids that wins one link, or loses: a row with its ends and a bid between.
+
+    None if the powers follow the bids, or if rounding or a tie-break decides the job over a range.
+    """
+    if not isinstance(auction.weigher, FixedPowers):
+        return None
+    only, unmerged = (
+        np.array([relay]),
+        auction.pricing._replace(pays_bid=False, best_matching=False),
+    )
+    at_one = auction.weigher.edges(only, np.ones(1))
+    found = segments_of(unmerged, auction.matching, at_one, only, auction.usual_bid)
+    if len(found.ill_conditioned) or auction.awards_for(found.relays, found.best_bid)["tied"].any():
+        return None
+    return np.column_stack([found.first_bid, found.best_bid, found.last_bid])
+
+
 def _segments(auction: "Clearing", relays: Ints) -> Segments:
     usual, found = auction.usual_bid, []
     for part in auction.batches(max(len(relays), 1)):

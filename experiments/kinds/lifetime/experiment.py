@@ -30,6 +30,7 @@ from mechanisms.support.errors import LimitError, choose
 from mechanisms.support.plugins import Plugin
 
 _CELLS = 24
+_NEAR_A_TIE = 1e-6  # of a total: what bidding just clear of ties may cost
 _MOST_ENTRIES = 50_000_000  # rounds x levels
 
 
@@ -112,8 +113,12 @@ class Lifetime(RepeatedGames):
         plan, is_exact = solve_jointly(world, self.states) or Solved(
             planned_life(world, self.levels), False
         )
-        if world.is_certain and not is_exact:  # any life that was played is a plan too
-            plan = max(truth, plan, *others.values(), key=lambda life: life.total)
+        if world.is_certain:  # any life that was played is a plan too
+            best = max(truth, *others.values(), plan, key=lambda life: life.total)
+            if best.total - plan.total > _NEAR_A_TIE * abs(best.total):
+                is_exact = False
+            if not is_exact:
+                plan = best
         is_kept = run.index < (1 if self.files else _CELLS)
         return LifeRecord(
             key=run.key,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.kinds.lifetime.options import options_in, telling_bids
+from experiments.kinds.lifetime.options import bids_to_try, options_in, ranges_of_bids
 from experiments.kinds.lifetime.world import Life, PlannersModel, World
 
 State = tuple[tuple[float, float], ...]  # each relay's battery and valuation
@@ -19,7 +19,7 @@ class Move(NamedTuple):
 
 class Solved(NamedTuple):
     life: Life
-    #: False if the bids had to be searched, which can miss a narrow range of them.
+    #: False if the bids had to be searched, or if ties could make other bids better.
     is_exact: bool
 
 
@@ -99,20 +99,27 @@ class _Graph:
         model.prepare_round()
         placed = model.collect_bids()
         auction = model.mechanism.what_if(model.market, placed)
-        bids = np.array([planner.bid])
+        bids, ranges = np.array([planner.bid]), None
         if planner.active:
-            if (telling := telling_bids(auction, planner.index)) is None:
+            ranges = ranges_of_bids(auction, planner.index)
+            if ranges is None:
                 self.is_complete = False
-                telling = options_in(auction, planner.index, model.planning_rng).bids
-            bids = np.union1d(bids, telling)
+                bids = np.union1d(bids, options_in(auction, planner.index, model.planning_rng).bids)
+            else:
+                bids = bids_to_try(auction, planner.index, ranges)
         best: dict[State, Move] = {}
+        leads_to = {}
         for bid in sorted(bids.tolist(), key=lambda bid: abs(bid - planner.bid)):
             payoffs = auction.if_bid(planner.index, bid).baseline
             following = _after(model, state, model.batteries_after(payoffs.amount).tolist())
+            leads_to[bid] = following
             profit = payoffs.utility(planner.valuation).item(planner.index)
             noise = payoffs.tolerance(planner.valuation).item(planner.index)
             if following not in best or profit > best[following].profit + noise:
                 best[following] = Move(bid, profit, following)
+        for one_job in [] if ranges is None else ranges.tolist():
+            if len({leads_to[bid] for bid in one_job}) > 1:  # the bid sways a tie among the rivals
+                self.is_complete = False
         return list(best.values())
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from agents.streams import draw_of
 from experiments.incentives.grid import curves_of
 from experiments.incentives.views import Averaged
+from mechanisms.auctions.clearing import Clearing
+from mechanisms.auctions.exact import bids_by_job
 from mechanisms.interface.mechanism import WhatIf
 from mechanisms.support.arrays import Floats
 from mechanisms.support.auction import Auction
@@ -31,18 +33,18 @@ def as_foreseen(auction: WhatIf, rng: np.random.Generator) -> Auction:
     return Averaged([auction.drawn(draw_of(seed, number)) for number in range(_DRAWS)])
 
 
-def telling_bids(auction: Auction, relay: int) -> Floats | None:
-    """Bids that between them lead to every outcome, at its best payment. None if not known."""
-    found = auction.breakpoints(np.array([relay]), None)
-    if found is None or len(found.uncovered):
-        return None
-    assert found.first_bids is not None and found.last_bids is not None
-    ends = [0, auction.bids[relay], auction.highest_bid]
-    return np.unique(np.concatenate([found.bids, found.first_bids, found.last_bids, ends]))
+def ranges_of_bids(auction: Auction, relay: int) -> Floats | None:
+    """A row of bids for each range with one outcome, among them its best paid. None if unknown."""
+    return bids_by_job(auction, relay) if isinstance(auction, Clearing) else None
+
+
+def bids_to_try(auction: Auction, relay: int, ranges: Floats) -> Floats:
+    return np.union1d(ranges, [0, auction.bids[relay], auction.highest_bid])
 
 
 def options_in(auction: Auction, relay: int, rng: np.random.Generator) -> Options:
-    if (bids := telling_bids(auction, relay)) is not None:
+    if (ranges := ranges_of_bids(auction, relay)) is not None:
+        bids = bids_to_try(auction, relay, ranges)
         payoffs = auction.payoffs_at(np.full(len(bids), relay), bids)
     else:
         bids, only = _grid(auction, relay), np.arange(len(auction.bids)) == relay

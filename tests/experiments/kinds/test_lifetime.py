@@ -71,6 +71,16 @@ def test_an_exact_plan_is_the_best_of_all_plans(seed, name, destinations, rechar
         assert exact["truthful"] == lower["truthful"] <= lower["best"] <= exact["best"] + 1e-9
 
 
+def test_a_plan_is_not_called_exact_where_rounding_breaks_a_tie():
+    """Relay 1's two links weigh the same at every bid, but one takes twice the energy."""
+    power, rate = np.array([[1, 1], [1, 0.5]]), np.array([[1.0, 1], [2, 1]])
+    case = Case.of(Market("constant-rate", 1, Links(power, rate, 0 * rate), max_bid=6), [2, 1])
+    game = {"rounds": 3, "capacity_w_rounds": 2, "recharge": 0, "discount": 1}
+    (line,) = lifetime(case, mechanism="pay-as-bid", relay=1, **game, **ALONE).lines
+    assert not line["exact"]
+    assert line["best"] == pytest.approx(best_of_all_plans(case, "pay-as-bid", 1, **game), rel=0.05)
+
+
 def test_the_plan_earns_its_total_in_a_model_of_ones_own():
     class Listed(Strategy):
         def bid(self, seen):
