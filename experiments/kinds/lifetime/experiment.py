@@ -44,8 +44,8 @@ class Lifetime(RepeatedGames):
     scenario: Scenarios = scenario_setting("constant-power")
     markets: Markets = Field(
         _CELLS,
-        description="Independent replications, each on a new cell. A file needs only 1 if nothing "
-        f"is left to chance. That, and your own mechanism, otherwise get {FEWEST_CELLS}.",
+        description=f"Independent replications, each on a new cell; {FEWEST_CELLS} for your own "
+        f"mechanism. A file gets 1, or {FEWEST_CELLS} if chance plays a part.",
     )
     batteries: Batteries = Field(
         "drained", description="The rivals', each round: drained, redrawn or fixed."
@@ -140,7 +140,10 @@ class Lifetime(RepeatedGames):
         return source.case.market.relays if source.case else self.relays
 
     def _seated(self, relays: int) -> list[Plugin]:
-        return lineup((self.rivals or TRUTHFUL).members, relays)
+        """A mix is counted over the rivals, so it leaves out the planner."""
+        if self.rivals is None or relays == 1:
+            return [TRUTHFUL] * (relays - 1)
+        return lineup(self.rivals.members, relays - 1)
 
     def _planners(self, source: MarketSource, index: int) -> list[int]:
         relays = range(self._relays_in(source))
@@ -148,7 +151,9 @@ class Lifetime(RepeatedGames):
             names = [source.case.relay_name(i) if source.case else str(i) for i in relays]
             chosen = (choose("relay", name, names) for name in dict.fromkeys(self.relay))
             return [names.index(name) for name in chosen]
-        return list(relays) if source.case else [index % len(relays)]
+        if source.case is None:
+            return [index % len(relays)]
+        return [i for i in relays if source.case.alive[i]] or list(relays)
 
     def _default_markets(self) -> int:
         if not self.files:

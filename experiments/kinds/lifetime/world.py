@@ -18,7 +18,7 @@ from mechanisms.support.arrays import Floats
 from mechanisms.support.plugins import Plugin
 
 TRUTHFUL = STRATEGIES.load("truthful")
-_NEARLY = 1 - 1e-6
+_NEARLY = 1e-6
 
 #: Gives the planner's bid, once its rivals have placed theirs.
 Plan = Callable[["PlannersModel"], float]
@@ -44,7 +44,7 @@ class Life(NamedTuple):
 class World:
     run: Run
     planner: int
-    #: A strategy for each relay. The planner's own is not used.
+    #: A strategy for each of the other relays, in their order.
     rivals: Sequence[Plugin]
     #: `batteries` is about the rivals. The planner's always drains.
     dynamics: Dynamics
@@ -73,7 +73,8 @@ class World:
     def _entry(self, played: Round) -> tuple[float, ...]:
         relay, auction = self.planner, played.auction
         payoff, indispensable = auction.baseline.take(relay), auction.outcome.indispensable
-        at_max_bid = payoff.payment >= _NEARLY * auction.market.max_bid * payoff.amount > 0
+        reserve = auction.market.max_bid * payoff.amount
+        at_max_bid = abs(payoff.payment - reserve) < _NEARLY * reserve
         if indispensable is not None:
             at_max_bid |= indispensable[relay]
         return (
@@ -97,7 +98,7 @@ class PlannersModel(RelayModel):
 
     def __init__(self, world: World, seed: Seed, strategy: Plugin) -> None:
         strategies = list(world.rivals)
-        strategies[world.planner] = strategy
+        strategies.insert(world.planner, strategy)
         of_rivals = world.dynamics.settings_of(Dynamics)
         if world.dynamics.batteries != "drained":
             of_rivals["recharge"] = 0

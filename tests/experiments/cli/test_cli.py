@@ -115,6 +115,7 @@ def test_list_and_entry_points(relaybid, tmp_path, monkeypatch):
     (info / "METADATA").write_text("Name: mine\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[relaybid.strategies]\nchatty = mine:Chatty\n")
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "mine", raising=False)  # another test's
     assert {"vcg", "exp3", "selection", "chatty"} <= {
         e["name"] for e in relaybid("list --json").lines
     }

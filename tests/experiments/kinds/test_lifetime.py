@@ -106,6 +106,26 @@ def test_waiting_until_the_rival_is_dead():
     assert (first["gain_at_max_bid"], first["rounds_at_max_bid"]) == (pytest.approx(37), 2)
 
 
+def test_a_price_above_max_bid_that_a_live_rival_sets_is_not_one_at_max_bid():
+    """Its link has twice the rate, so `proposed` pays it twice the rival's bid of 15."""
+    ones = np.ones((3, 1))
+    market = Market("constant-power", 2, Links(ones, np.array([[2.0], [1], [1]]), 0 * ones))
+    case = Case.of(market, [1, 15, 1], batteries=[1, 1, 0])
+    (line,) = lifetime(case, rounds=1, **ALONE).lines
+    assert [row["relay"] for row in line["relays"]] == [0, 1]  # the third is dead
+    assert (line["relays"][0]["best"], line["relays"][0]["rounds_at_max_bid"]) == (29, 0)
+
+
+def test_a_mix_is_counted_over_the_rivals():
+    every, counted = (
+        lifetime(small_case(0, 3, 1), rivals=rivals, rounds=3, **ALONE).lines[0]["relays"]
+        for rivals in ("overbidding", "overbidding@2")
+    )
+    assert every == counted
+    with pytest.raises(InputError, match="need 3 relays"):
+        lifetime(small_case(0, 3, 1), rivals="overbidding@3")
+
+
 def best_against_redrawn_rivals(rounds, jobs_in_a_battery):
     """The price is the fifth lowest of 19 valuations 10/k."""
     prices = 10 / np.arange(10, 0, -1)
