@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -27,6 +27,9 @@ class Record(BaseModel):
     """
 
     model_config = ConfigDict(frozen=True, populate_by_name=True, defer_build=True)
+
+    #: The stored names of optional fields that a chunk from an earlier release lacks.
+    added_later: ClassVar[tuple[str, ...]] = ()
 
     #: Set for a market file.
     market: str | None = None

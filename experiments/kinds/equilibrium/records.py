@@ -40,6 +40,8 @@ class GameRecord(Record):
     regrets: Regrets | None = unlisted("regrets", None)
     solver_error: Totals = unlisted("solver_error", {})
 
+    added_later = ("_regrets", "_solver_error")
+
 
 def record_of(run: Run, game: Game, solution: Solution) -> GameRecord:
     batches = [

@@ -92,6 +92,8 @@ class SimulationRecord(Record):
     curve: list[CurvePoint] = unlisted("curve")
     #: The mean battery at each point of the curve. Set with `payment`.
     batteries: list[float] | None = unlisted("batteries", None)
+
+    added_later = ("payment", "_batteries")
     learned: list[LateBids] = unlisted("learned")
     series: list[NetworkPoint] = unlisted("series")
 
