@@ -40,8 +40,8 @@ class Relay(mesa.Agent):
         self.strategy: Strategy = self._guarded(deepcopy, strategy.value)
         self._generators = None if strategy.built_in else OwnGenerators(self.strategy)
         self.learning = learns(self.strategy)
-        self.battery, self.valuation, self.valuation_at = battery, valuation, valuation_at
-        self.active = battery > 0 and valuation <= model.market.max_bid
+        self.valuation_at = valuation_at
+        self.set_battery(battery, valuation)
         self.removed = False
         self._market: Market | None = None
         self.bid = self.payment = self.utility = 0.0

@@ -7,7 +7,13 @@ from pydantic import Field, model_validator
 from agents.dynamics import Dynamics
 from agents.model import RelayModel
 from experiments.base.settings import Mechanisms, Scenarios
-from experiments.base.sources import AuctionExperiment, Run, mechanism_setting, scenario_setting
+from experiments.base.sources import (
+    AuctionExperiment,
+    MarketSource,
+    Run,
+    mechanism_setting,
+    scenario_setting,
+)
 from mechanisms.support.plugins import Plugin
 
 
@@ -42,6 +48,9 @@ class RepeatedGames(AuctionExperiment, Dynamics):
 
     def sources_in(self, index: int) -> range:
         return range(len(self.sources))
+
+    def relays_in(self, source: MarketSource) -> int:
+        return source.case.market.relays if source.case else self.relays
 
     def model_of(self, run: Run, strategies: list[Plugin], series_rounds: int) -> RelayModel:
         return RelayModel(

@@ -39,10 +39,8 @@ def bids_by_job(auction: "Clearing", relay: int) -> Floats | None:
     """
     if not isinstance(auction.weigher, FixedPowers):
         return None
-    only, unmerged = (
-        np.array([relay]),
-        auction.pricing._replace(pays_bid=False, best_matching=False),
-    )
+    only = np.array([relay])
+    unmerged = auction.pricing._replace(pays_bid=False, best_matching=False)
     at_one = auction.weigher.edges(only, np.ones(1))
     found = segments_of(unmerged, auction.matching, at_one, only, auction.usual_bid)
     if len(found.ill_conditioned) or auction.awards_for(found.relays, found.best_bid)["tied"].any():

@@ -18,9 +18,7 @@ from mechanisms.auctions.built_in import Repaired
 from mechanisms.auctions.welfare import best_welfare
 from mechanisms.markets.market import Outcome
 
-_NOT_WORTH_LEARNING = (
-    0.002  # regret as a share of a relay's utility; learning does not get below it
-)
+_NOT_WORTH_LEARNING = 0.002  # of a relay's utility; learning does not get its regret below this
 
 
 class Solution(NamedTuple):

@@ -75,7 +75,7 @@ class Lifetime(RepeatedGames):
         draining = self._dynamics().model_copy(update={"batteries": "drained"})
         for source in self.sources:
             draining.check_against(source.case)
-            self._seated(self._relays_in(source))
+            self._seated(self.relays_in(source))
             self._planners(source, 0)
         if self.rounds * self.levels > _MOST_ENTRIES:
             raise LimitError(f"rounds x levels is over the limit of {_MOST_ENTRIES:,}")
@@ -91,10 +91,11 @@ class Lifetime(RepeatedGames):
         return super().settings_in_force() | of_planner
 
     def compute(self, index: int, sink: Sink | None = None) -> Iterator[LifeRecord]:
+        dynamics = self._dynamics()
         for run in self.runs(index):
             rivals = self._seated(run.case.market.relays)
             for relay in self._planners(self.sources[run.key.source], index):
-                world = World(run, relay, rivals, self._dynamics(), self.rounds, self.discount)
+                world = World(run, relay, rivals, dynamics, self.rounds, self.discount)
                 with run.naming_links():
                     yield self._record(world)
 
@@ -136,9 +137,6 @@ class Lifetime(RepeatedGames):
     def _dynamics(self) -> Dynamics:
         return Dynamics(**self.settings_of(Dynamics))
 
-    def _relays_in(self, source: MarketSource) -> int:
-        return source.case.market.relays if source.case else self.relays
-
     def _seated(self, relays: int) -> list[Plugin]:
         """A mix is counted over the rivals, so it leaves out the planner."""
         if self.rivals is None or relays == 1:
@@ -146,7 +144,7 @@ class Lifetime(RepeatedGames):
         return lineup(self.rivals.members, relays - 1)
 
     def _planners(self, source: MarketSource, index: int) -> list[int]:
-        relays = range(self._relays_in(source))
+        relays = range(self.relays_in(source))
         if self.relay:
             names = [source.case.relay_name(i) if source.case else str(i) for i in relays]
             chosen = (choose("relay", name, names) for name in dict.fromkeys(self.relay))

@@ -86,13 +86,13 @@ def planned_life(world: World, levels: int) -> Life:
 
 def _best_of_attempts(world: World, levels: int) -> Life:
     """Without chance, every attempt is a replay of the same game, so the best one counts."""
-    lives, worth = [], None
-    for _ in range(_ATTEMPTS + 1):
-        planner = Planner(worth)
+    planner = Planner(None)
+    lives = [world.live(world.run.seed, plan=planner)]
+    for _ in range(_ATTEMPTS):
+        planner = Planner(_solve(world, [planner.seen], levels, nearby=0))
         lives.append(world.live(world.run.seed, plan=planner))
-        if len(lives) > 1 and lives[-1].total == lives[-2].total:
+        if lives[-1].total == lives[-2].total:
             break
-        worth = _solve(world, [planner.seen], levels, nearby=0)
     return max(lives, key=lambda life: life.total)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class World:
     rounds: int
     discount: float
 
-    @property
+    @cached_property
     def is_randomised(self) -> bool:
         return self.run.auction(self.run.case.bids).stream is not None
 

@@ -63,11 +63,11 @@ class Simulation(RepeatedGames):
     @model_validator(mode="after")
     def _strategies_fit(self) -> Self:
         for source in self.sources:
-            self._seated(self._relays_in(source))
+            self._seated(self.relays_in(source))
         return self
 
     def records_a_run(self, source: MarketSource) -> int:
-        seated = self._seated(self._relays_in(source))
+        seated = self._seated(self.relays_in(source))
         return len({strategy.label for strategy in seated})
 
     def stream_name(self, index: int) -> str | None:
@@ -119,9 +119,6 @@ class Simulation(RepeatedGames):
             yield SimulationRecord(
                 key=key, **run.place, replication=run.index, **own, **ledger.network()
             )
-
-    def _relays_in(self, source: MarketSource) -> int:
-        return source.case.market.relays if source.case else self.relays
 
     def _seated(self, relays: int) -> list[Plugin]:
         """Each relay's strategy."""
