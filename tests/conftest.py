@@ -8,10 +8,12 @@ import pytest
 
 from experiments.cli import main
 from experiments.output import folder
+from mechanisms.support.compiling import expect_much_work
 from tests.samples import EXAMPLES
 
 
 def pytest_collection_finish():
+    expect_much_work()  # so that what a test runs does not depend on the tests before it
     gc.freeze()  # the collector need not search the imported packages again
 
 

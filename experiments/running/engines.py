@@ -28,11 +28,12 @@ from experiments.running.payloads import (
     payloads_for,
     work_and_reply,
 )
-from mechanisms.support import plugin_inputs
-from mechanisms.support.compiling import cache_is_empty, compiling_seconds
+from mechanisms.support import compiled_files, plugin_inputs
+from mechanisms.support.compiling import cache_is_empty, expect_much_work, warm_up_seconds
 from mechanisms.support.errors import InputError, WorkerError
 
 _WORTH_WORKERS_S = 5.0  # starting them takes about half of this
+_MANY_TASKS = 20  # so many are seldom done without compiled code
 
 Chunks = Generator[str, None, None]
 
@@ -49,6 +50,9 @@ def start(tasks: Sequence[Task], jobs: int | None, scheduler: str | None) -> Chu
 
 def _here_while_quick(tasks: Sequence[Task]) -> Chunks:
     """Start here, and move to all cores once the rest looks long enough to repay them."""
+    if len(tasks) >= _MANY_TASKS and cache_is_empty() and _can_be_sent(tasks[0].experiment):
+        yield from _on_cores(tasks, -1)  # the workers share the compiling
+        return
     spent = 0.0
     for done, task in enumerate(tasks):
         remaining_s = spent / max(done, 1) * (len(tasks) - done)
@@ -62,18 +66,17 @@ def _here_while_quick(tasks: Sequence[Task]) -> Chunks:
 
 
 def _working_seconds() -> float:
-    """A clock that stops for compiling, which no later chunk has to repeat."""
-    return -compiling_seconds() + time.perf_counter()
+    """A clock that stops for the warming up, which no later chunk has to repeat."""
+    return time.perf_counter() - warm_up_seconds()
 
 
 def _on_cores(tasks: Sequence[Task], jobs: int) -> Chunks:
     jobs = min(joblib.effective_n_jobs(jobs), len(tasks))
     if jobs <= 1:
         yield from (compute_chunk(task.experiment, task.units) for task in tasks)
-    elif cache_is_empty():  # one worker compiles, for all of them
-        yield from _on_workers(tasks[:1], jobs)
-        yield from _on_workers(tasks[1:], jobs)
     else:
+        if cache_is_empty():
+            compiled_files.say_once(compiled_files.COMPILING)
         yield from _on_workers(tasks, jobs)
 
 
@@ -127,6 +130,8 @@ def _tie_to(parent: int, run: str) -> None:
             time.sleep(0.5)
         os._exit(0)
 
+    expect_much_work()
+    compiled_files.already_said.add(compiled_files.COMPILING)  # by the parent
     gc.freeze()  # what was imported need not be searched for garbage
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # elsewhere an orphan keeps its parent's number

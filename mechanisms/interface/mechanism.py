@@ -147,10 +147,13 @@ class WhatIf(Auction):
         everyone = np.arange(len(bids))
         payoffs, bs_change = self.baseline.take(everyone), np.zeros(len(bids))
         for relay in np.flatnonzero(self.matters(everyone, bids)).tolist():
-            after = self.if_bid(relay, bids[relay])
+            after = self._after_move(relay, bids[relay])
             payoffs.put(relay, after.baseline.take(relay))
             bs_change[relay] = change_in_surplus(self.surplus, after.surplus)
         return Consequences(payoffs, bs_change)
+
+    def _after_move(self, relay: int, bid: float) -> "WhatIf":
+        return self.if_bid(relay, bid)
 
     def ill_conditioned(self, relay: int, error_bound: float) -> IllConditionedLink:
         market, outcome = self.market, self.outcome

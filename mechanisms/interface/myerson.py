@@ -91,6 +91,11 @@ class Repriced(WhatIf):
     def matters(self, relays: Ints, bids: Floats) -> Bools:
         return self.base.matters(relays, bids)
 
+    def _after_move(self, relay: int, bid: float) -> WhatIf:
+        after = self.if_bid(relay, bid)
+        after._priced = self._priced.after_move(after.base, relay)
+        return after
+
     def at(self, bids: Floats) -> Self:
         return type(self)(self.mechanism, self.base.at(bids))
 

@@ -1,50 +1,117 @@
-"""Compiling the inner loops with Numba, which is loaded when the first of them is called."""
+"""The inner loops, which Python interprets until there is enough work to repay compiling them.
+
+Both ways give the same bits, so a result never shows which was used. To keep it so, a loop must
+not divide one Python float by another, or pass NaN to `min` or `max`.
+"""
 
 import hashlib
-import sys
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache, cached_property, update_wrapper
-from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from mechanisms.support.compiled_files import (
+    HOW_TO_KEEP,
+    cache_of,
+    saved_names,
+    say_once,
+    turn_to_compile,
+)
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy"}
-_HOW_TO_KEEP = "To keep them for later runs, set NUMBA_CACHE_DIR to a folder that you can write."
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_MOST_ENTRIES = 2_000  # in any array of a call that is interpreted
 _imported: list["_Compiled"] = []
+_within_interpreted = ContextVar("within_interpreted", default=False)
+
+
+@dataclass
+class _Budget:
+    """The seconds for which this process interprets, before it turns to compiled code."""
+
+    #: Where the compiled code only has to be loaded, which takes about half a second.
+    before_loading: float = 0.15
+    before_compiling: float = 3.0
+    spent: float = 0.0
+
+
+_budget = _Budget()
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function of plain loops. It can be called from Python and from others like it."""
+    """Mark a function of plain loops. It can be called from Python and from others like it."""
     _imported.append(_Compiled(function))
     return cast(Function, _imported[-1])
 
 
+def expect_much_work() -> None:
+    """Have this process use compiled code from now on."""
+    _budget.before_loading = _budget.before_compiling = 0.0
+
+
 def cache_is_empty() -> bool:
     """Whether there is a folder for the compiled code, and the present code has yet to fill it."""
-    files = _cache_of(cache_is_empty)
+    files = cache_of(cache_is_empty)
     if files is None:
         return False
-    names = " ".join(path.name for path in Path(files.cache_path).glob("*.nbi"))
+    names = saved_names(files)
     return not any(one.cached_name in names for one in _imported if one.function.__name__ in names)
 
 
-def compiling_seconds() -> float:
-    """The time that this process has spent compiling or loading, since this was first asked."""
-    timer = _timer()
-    return timer.duration if timer.done else 0.0
+def warm_up_seconds() -> float:
+    """The time spent on interpreting, loading and compiling. Later work does not repeat it."""
+    return _budget.spent + _Compiled.preparing_seconds
 
 
 class _Compiled:
+    preparing_seconds = 0.0
+
     def __init__(self, function: Any) -> None:
-        self.function = function
+        self.function, self._is_ready = function, False
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.dispatcher(*arguments)
+        if _within_interpreted.get():
+            return self.function(*arguments)
+        if self._is_ready:
+            return self.dispatcher(*arguments)
+        if _is_small(arguments) and not self._is_worth_compiled_code():
+            return self._interpreted(arguments)
+        return self._first_compiled_call(arguments)
+
+    def _is_worth_compiled_code(self) -> bool:
+        if _budget.spent < _budget.before_loading:
+            return False
+        return _budget.spent >= _budget.before_compiling or self._is_saved
+
+    def _interpreted(self, arguments: tuple[Any, ...]) -> Any:
+        began, token = time.perf_counter(), _within_interpreted.set(True)
+        try:
+            with np.errstate(all="ignore"):
+                return _with_python_numbers(self.function(*arguments))
+        finally:
+            _within_interpreted.reset(token)
+            _budget.spent += time.perf_counter() - began
+
+    def _first_compiled_call(self, arguments: tuple[Any, ...]) -> Any:
+        """Processes share the compiling: one that finds this function taken goes on to the next."""
+        began = time.perf_counter()
+        if self._files is None or self._is_saved:
+            result = self.dispatcher(*arguments)
+        else:
+            with turn_to_compile(self._files, self.cached_name) as is_ours:
+                if not is_ours and _is_small(arguments):
+                    return self._interpreted(arguments)
+                result = self.dispatcher(*arguments)
+        self._is_ready = True
+        _Compiled.preparing_seconds += time.perf_counter() - began
+        return result
 
     @cached_property
     def cached_name(self) -> str:
@@ -56,15 +123,39 @@ class _Compiled:
         return f"{self.function.__name__}_{hashlib.sha256(description.encode()).hexdigest()[:16]}"
 
     @cached_property
-    def dispatcher(self) -> Any:
+    def _files(self) -> Any:
         self.function.__qualname__ = self.cached_name  # Numba names its files after this
+        return cache_of(self.function)
+
+    @cached_property
+    def _is_saved(self) -> bool:
+        return self._files is not None and self.cached_name in saved_names(self._files)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        files = self._files
         dispatcher = _numba().njit(self.function, **_OPTIONS)
-        files = _cache_of(self.function)
         if files is None:
-            _say_once(f"compiling the inner loops. {_HOW_TO_KEEP}")
+            say_once(f"compiling the inner loops. {HOW_TO_KEEP}")
         else:
             dispatcher._cache = files  # as cache=True does, which takes no class of ours
         return dispatcher
+
+
+def _is_small(value: Any) -> bool:
+    """Whether it holds only a few plain numbers. Anything else is for Numba to take or refuse."""
+    if isinstance(value, tuple):
+        return all(map(_is_small, value))
+    if type(value) is np.ndarray:
+        return value.size <= _MOST_ENTRIES and not value.dtype.hasobject
+    return type(value) in (bool, int, float) or isinstance(value, np.generic)
+
+
+def _with_python_numbers(result: Any) -> Any:
+    """Compiled code returns a single number as Python's own, and not as NumPy's."""
+    if type(result) is tuple:
+        return tuple(map(_with_python_numbers, result))
+    return result.item() if isinstance(result, np.number | np.bool_) else result
 
 
 def _described(value: Any, met: list[Any]) -> Iterator[object]:
@@ -113,61 +204,6 @@ def names_used_by(code: CodeType) -> Iterator[str]:
             yield from names_used_by(constant)
 
 
-def _with_fields(types: Iterable[Any]) -> tuple[Any, ...]:
-    """Numba's types for a named tuple are equal even after its fields have changed places."""
-    kinds = _numba().types
-    return tuple(
-        (kind, getattr(kind, "fields", None), _with_fields(kind))
-        if isinstance(kind, kinds.BaseTuple)
-        else kind
-        for kind in types
-    )
-
-
-def _cache_of(function: Any) -> Any:
-    """None if there is no folder in which a cache can be written."""
-    try:
-        return _cache_class()(function)
-    except (RuntimeError, OSError):
-        return None
-
-
-@cache
-def _cache_class() -> Any:
-    from numba.core.caching import FunctionCache
-
-    class Cache(FunctionCache):
-        """A file that cannot be read or written costs only the time to compile."""
-
-        def load_overload(self, types: Any, context: Any) -> Any:
-            try:
-                code = super().load_overload(_with_fields(types), context)
-            except Exception:  # unpickling a damaged file can raise anything
-                code = None
-            # After a write that failed, the index can point to the code for other types.
-            if code is not None and code.signature.args == tuple(types):
-                return code
-            _say_once("compiling the inner loops. Later runs reuse them.")
-            return None
-
-        def save_overload(self, types: Any, code: Any) -> None:
-            try:
-                self._save(_with_fields(types), code)
-            except OSError as error:
-                _say_once(f"cannot save the compiled loops: {error.strerror}. {_HOW_TO_KEEP}")
-
-        def _save(self, key: Any, code: Any) -> None:
-            try:
-                super().save_overload(key, code)
-            except OSError:
-                raise
-            except Exception:  # the index is damaged, so begin a new one
-                self.flush()
-                super().save_overload(key, code)
-
-    return Cache
-
-
 @cache
 def _numba() -> Any:
     import numba
@@ -175,17 +211,3 @@ def _numba() -> Any:
 
     typeof_impl.register(_Compiled)(lambda function, _: numba.typeof(function.dispatcher))
     return numba
-
-
-@cache
-def _timer() -> Any:
-    from numba.core import event
-
-    timer = event.TimingListener()
-    event.register("numba:compiler_lock", timer)
-    return timer
-
-
-@cache
-def _say_once(message: str) -> None:
-    print(f"relaybid: {message}", file=sys.stderr)

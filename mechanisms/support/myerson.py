@@ -21,6 +21,7 @@ from mechanisms.support.auction import Auction
 from mechanisms.support.bisection import KnownPayoffs, Question, bisect
 from mechanisms.support.errors import IllConditioned
 from mechanisms.support.payoffs import Payoffs
+from mechanisms.support.steps import KnownAfterMove, Steps
 from mechanisms.support.tolerances import AMOUNT_ERROR, PRICE_ERROR, STEP_PRECISION, TIE_WIDTH
 
 _MOST_HALVINGS = 140  # a step at a bid of 0 has no relative precision
@@ -30,10 +31,10 @@ _MOST_BIDS = 50_000  # for one payment, which is enough for a thousand steps
 class WithMyerson(Auction):
     """Another auction's allocation. It prices only the bidders that it is asked about."""
 
-    def __init__(self, unpaid: Auction) -> None:
+    def __init__(self, unpaid: Auction, known: KnownPayoffs | None = None) -> None:
         super().__init__(unpaid.bids, unpaid.lowest_bid, unpaid.highest_bid, unpaid.stream)
         self.name, self.words, self.allocation_rule = unpaid.name, unpaid.words, unpaid
-        self._known = KnownPayoffs(unpaid)
+        self._known = KnownPayoffs(unpaid) if known is None else known
 
     @cached_property
     def baseline(self) -> Payoffs:
@@ -44,6 +45,21 @@ class WithMyerson(Auction):
 
     def payoffs_at(self, bidders: Ints, bids: Floats) -> Payoffs:
         return self._priced(bidders, bids, self._known.auction.payoffs_at(bidders, bids))
+
+    def after_move(self, unpaid: Auction, mover: int) -> Self:
+        """The auction of an allocation at these bids but the mover's. It is quicker than `at`."""
+        if unpaid.is_cheap or self._steps.has_come_back:
+            return type(self)(unpaid)
+        after = type(self)(unpaid, KnownAfterMove(unpaid, self._known, mover, self._steps))
+        _ = after.baseline
+        self._steps.record(after._known)
+        return type(self)(unpaid) if self._steps.has_come_back else after
+
+    @cached_property
+    def _steps(self) -> Steps:
+        _, steps = self.baseline, Steps()
+        steps.record(self._known)
+        return steps
 
     def _priced(self, bidders: Ints, bids: Floats, jobs: Payoffs) -> Payoffs:
         (winners,) = jobs.won.nonzero()

@@ -5,16 +5,17 @@ import sys
 from types import ModuleType
 
 import pytest
+from filelock import FileLock
 from numba.core.caching import IndexDataCacheFile
 
-from mechanisms.support import compiling
+from mechanisms.support import compiled_files, compiling
 from tests.samples import ROOT
 
 CALL = """
 import numpy as np
 from mechanisms.support.arrays import first_outside
 from mechanisms.support.compiling import cache_is_empty
-print(cache_is_empty(), first_outside(np.array([1.0, 7.0]), 5.0, False))
+print(cache_is_empty(), first_outside(np.resize([1.0, 7.0], 5000), 5.0, False))
 """
 # Even root can write to no folder once Numba has no way of finding one.
 NO_FOLDER = """
@@ -94,7 +95,7 @@ def imported(tmp_path, monkeypatch):
         module.limits, limits.TOP = limits, top
         monkeypatch.setitem(sys.modules, "loops", module)
         exec(compile(source, path, "exec"), vars(module))
-        compiling._say_once.cache_clear()
+        compiled_files.already_said.clear()
         return module
 
     return load
@@ -154,3 +155,29 @@ def test_with_no_room_it_goes_on_and_never_loads_the_code_for_other_types(
     monkeypatch.setattr(IndexDataCacheFile, "_save_data", no_room)
     assert [imported().double(1.25) for _ in range(2)] == [2.5, 2.5]
     assert "No space left on device. To keep them" in capsys.readouterr().err
+
+
+def test_the_first_audit_of_a_small_file_compiles_nothing(tmp_path):
+    script = """
+import sys, experiments
+from mechanisms.support import compiling
+compiling._budget.before_loading = 60  # however slow this machine is
+result = experiments.audit("examples/markets/rate-underbid.json", mechanism="proposed")
+print(result.lines[0]["verdict"], "numba" in sys.modules)
+"""
+    assert run_python(script, NUMBA_CACHE_DIR=str(tmp_path)) == ("manipulable False", "")
+
+
+def test_small_calls_are_compiled_once_they_have_taken_long_enough(imported, monkeypatch):
+    monkeypatch.setattr(compiling, "_budget", compiling._Budget(before_loading=1e3))
+    double = imported().double
+    assert (double(4), double.dispatcher.signatures) == (8, [])
+    compiling._budget.spent = 1e3
+    assert (double(4), len(double.dispatcher.signatures)) == (8, 1)
+
+
+def test_a_process_does_not_wait_for_a_function_that_another_is_compiling(imported):
+    double = imported().double
+    with FileLock(f"{double._files.cache_path}/{double.cached_name}.lock"):
+        assert (double(4), double.dispatcher.signatures) == (8, [])
+    assert (double(4), len(double.dispatcher.signatures)) == (8, 1)
