@@ -11,8 +11,8 @@ from benchmarks import (
     memory,
     proofs,
     randomised,
-    release,
     speed,
+    waiting,
 )
 from mechanisms.support.errors import InputError, choose
 
@@ -22,7 +22,10 @@ BENCHMARKS = {
     "grids": speed.grids,
     "learners": speed.learners,
     "workers": speed.workers,
-    "release": release.commands,
+    "first-runs": waiting.first_runs,
+    "allocators": waiting.allocators,
+    "own-equilibrium": waiting.own_equilibrium,
+    "sending": waiting.sending,
     "deviations": growth.deviations,
     "equilibria": growth.equilibria,
     "lifetimes": growth.lifetimes,

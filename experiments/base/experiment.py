@@ -6,13 +6,14 @@ a study file.
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field
 
 from agents.battery import CaseSettings
 from experiments.base.records import Record, Row
 from experiments.base.result import Result
+from mechanisms.markets.case import Case
 from mechanisms.support.plugins import Plugin
 from mechanisms.support.schema import Schema
 
@@ -82,6 +83,17 @@ class Experiment(Schema):
             parts = value if isinstance(value, tuple) else [value]
             found += [one for part in parts if isinstance(part, Plugin) for one in part.members]
         return [plugin for plugin in found if not plugin.built_in]
+
+    def without_markets(self) -> Self:
+        """A light copy to send to workers. It computes nothing until `with_markets` is called."""
+        return self
+
+    def markets_for(self, units: range) -> dict[int, Case]:
+        """Those of the user's markets that these units need, by their positions."""
+        return {}
+
+    def with_markets(self, markets: dict[int, Case]) -> Self:
+        return self
 
     def check_plugins(self) -> None:
         """Try out the user's code before any work, and refuse what would mislead."""

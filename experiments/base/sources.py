@@ -8,7 +8,7 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike, fspath
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, cast
 
 from pydantic import Field, model_validator
 
@@ -55,6 +55,10 @@ class MarketSource:
     mechanisms: tuple[Plugin, ...]
     name: str | None = None
     case: Case | None = None
+
+
+class _NotSent:
+    """In a worker, a market that it does not need. None would mean that cells are drawn."""
 
 
 @dataclass(frozen=True)
@@ -184,6 +188,29 @@ class AuctionExperiment(CellExperiment):
                     index=index,
                     seed=(self.seed, index),
                 )
+
+    def without_markets(self) -> Self:
+        if not self.files:
+            return self
+        light = self.with_markets(dict.fromkeys(range(len(self.sources)), cast(Case, _NotSent())))
+        vars(light)["files"] = self.file_names
+        return light
+
+    def markets_for(self, units: range) -> dict[int, Case]:
+        if not self.files:
+            return {}
+        positions = {position for index in units for position in self.sources_in(index)}
+        return {n: case for n in sorted(positions) if (case := self.sources[n].case)}
+
+    def with_markets(self, markets: dict[int, Case]) -> Self:
+        if not markets:
+            return self
+        copy = self.model_copy()
+        vars(copy)["sources"] = [
+            replace(source, case=markets[n]) if n in markets else source
+            for n, source in enumerate(self.sources)
+        ]
+        return copy
 
     def run_at(self, key: AuctionKey, index: int) -> Run:
         return next(run for run in self.runs(index) if run.key == key)

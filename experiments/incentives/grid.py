@@ -14,8 +14,17 @@ _RANDOM_BIDS = 2  # a relay, beside the two ends
 _Columns = tuple[int, int]  # of the grid, at the two ends of an interval
 
 
-def curves_of(auction: Auction, bids: Floats, present: Bools, rng: np.random.Generator) -> Payoffs:
-    """A row a relay, and a column for each of `bids`, which rise."""
+def curves_of(
+    auction: Auction,
+    bids: Floats,
+    present: Bools,
+    rng: np.random.Generator,
+    likely_steps: Bools | None = None,
+) -> Payoffs:
+    """A row for each bidder, and a column for each of `bids`, which rise.
+
+    `likely_steps` marks the columns after which a bidder's amount is expected to change.
+    """
     shape = len(present), len(bids)
     curves = Payoffs._make([np.zeros(shape) for _ in Payoffs._fields])
     if (highest := auction.highest_winning_bids()) is not None:
@@ -25,8 +34,12 @@ def curves_of(auction: Auction, bids: Floats, present: Bools, rng: np.random.Gen
         curves.put((relays, columns), auction.payoffs_at(relays, bids[columns]))
         return curves
     for relay in np.flatnonzero(present).tolist():
-        first = sorted({0, len(bids) - 1, *rng.integers(len(bids), size=_RANDOM_BIDS).tolist()})
-        known = _corners(auction, relay, bids.tolist(), first)
+        if likely_steps is None:
+            inside = rng.integers(len(bids), size=_RANDOM_BIDS).tolist()
+        else:
+            steps = np.flatnonzero(likely_steps[relay])
+            inside = [*steps.tolist(), *(steps + 1).tolist()]
+        known = _corners(auction, relay, bids.tolist(), sorted({0, len(bids) - 1, *inside}))
         asked = sorted(known)
         known_bids, fields = [bid for _, bid in asked], zip(*map(known.get, asked), strict=True)
         curves.put(relay, (np.interp(bids, known_bids, values) for values in fields))

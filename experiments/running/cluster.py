@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from experiments.running import RESUME
-from experiments.running.payloads import CODE, Task, check_same_as_here, pack, payloads_for, work
+from experiments.running.payloads import CODE, Task, check_same_as_here, payloads_for, work
 from mechanisms.support.errors import InputError, InputWarning, SettingError, WorkerError
 
 _CONNECT_S = 10
@@ -68,8 +68,8 @@ class _Cluster:
         if tasks and tasks[0].experiment.plugins():
             self._compare_with_here(tasks[0])
         pending: deque[Any] = deque()
-        for payload, units in payloads_for(tasks):
-            pending.append(self.client.submit(work, payload, units, pure=False))
+        for sent in payloads_for(tasks):
+            pending.append(self.client.submit(work, sent, pure=False))
             while len(pending) > 4 * threads:
                 yield self._result(pending.popleft())
                 threads = sum(self._workers().values())
@@ -117,9 +117,9 @@ class _Cluster:
 
     def _compare_with_here(self, task: Task) -> None:
         """A plug-in may read a file, or use a package, that differs there."""
-        unit, payload = task.units[:1], pack(task.experiment)
+        (sent,) = payloads_for([Task(task.experiment, task.units[:1])])
         for worker in sorted(self._checked):
             future = self.client.submit(
-                work, payload, unit, pure=False, workers=[worker], allow_other_workers=True
+                work, sent, pure=False, workers=[worker], allow_other_workers=True
             )
             check_same_as_here(task, self._result(future), f"the worker {worker}")

@@ -93,14 +93,13 @@ def _on_workers(tasks: Sequence[Task], jobs: int) -> Chunks:
     )
     inputs = dict(plugin_inputs.inputs)
     to_send = payloads_for(tasks)
-    first_payload, first_units = next(to_send)
+    first = next(to_send)
     results = parallel(
-        joblib.delayed(work_and_reply)(payload, units, inputs)
-        for payload, units in chain([(first_payload, first_units)], to_send)
+        joblib.delayed(work_and_reply)(sent, inputs) for sent in chain([first], to_send)
     )
     try:
         for task, chunk in zip(tasks, chunks_in(results), strict=True):
-            if task is tasks[0] and first_payload.by_name:
+            if task is tasks[0] and first.payload.by_name:
                 check_same_as_here(task, chunk, "a worker")
             yield chunk
     except BrokenExecutor as error:

@@ -73,6 +73,16 @@ class Payload:
     own_packages: tuple[tuple[str, Path], ...] = ()
 
 
+@dataclass(frozen=True)
+class Work:
+    """What is sent for one task."""
+
+    payload: Payload
+    units: range
+    #: The user's markets that these units need, pickled. The payload has none of them.
+    markets: bytes
+
+
 class Reply(NamedTuple):
     chunk: str
     warnings: list[str]
@@ -85,6 +95,7 @@ def pack(experiment: Experiment) -> Payload:
 
     If those cannot be pickled, the worker loads them from their source instead.
     """
+    experiment = experiment.without_markets()
     if not experiment.plugins():
         return Payload(cloudpickle.dumps(experiment), CODE)
     modules = [m for name, m in list(sys.modules.items()) if is_users(m) and m.__name__ == name]
@@ -130,24 +141,24 @@ def check_same_as_here(task: Task, chunk: str, worker: str) -> None:
         )
 
 
-def payloads_for(tasks: Sequence[Task]) -> Iterator[tuple[Payload, range]]:
+def payloads_for(tasks: Sequence[Task]) -> Iterator[Work]:
     """What to send for each task. Consecutive tasks of one experiment share its payload."""
     experiment = None
     for task in tasks:
         if task.experiment is not experiment:
             experiment, payload = task.experiment, pack(task.experiment)
-        yield payload, task.units
+        yield Work(payload, task.units, cloudpickle.dumps(experiment.markets_for(task.units)))
 
 
-def work(payload: Payload, units: range) -> str:
-    if payload.code != CODE:
+def work(sent: Work) -> str:
+    if sent.payload.code != CODE:
         raise WorkerError("a worker runs other relaybid code. Install the same, or restart Python")
     with _UNPACKING:
-        experiment = _unpacked(payload)
-    return compute_chunk(experiment, units)
+        experiment = _unpacked(sent.payload)
+    return compute_chunk(experiment.with_markets(pickle.loads(sent.markets)), sent.units)
 
 
-def work_and_reply(payload: Payload, units: range, inputs: dict[str, str]) -> Reply:
+def work_and_reply(sent: Work, inputs: dict[str, str]) -> Reply:
     """Compute a chunk, and report the warnings given and the files read meanwhile.
 
     Both are recorded for the whole process, so this does not suit Dask's threaded workers.
@@ -156,7 +167,7 @@ def work_and_reply(payload: Payload, units: range, inputs: dict[str, str]) -> Re
     if inputs:
         plugin_inputs.watch(inputs)
     with warnings.catch_warnings(record=True) as caught:
-        chunk = work(payload, units)
+        chunk = work(sent)
     return Reply(chunk, [str(warning.message) for warning in caught], plugin_inputs.inputs)
 
 

@@ -27,6 +27,7 @@ from experiments.kinds.equilibrium.prior import prior_of, valuation_quantiles
 from experiments.kinds.equilibrium.records import GameRecord, record_of
 from experiments.kinds.equilibrium.solution import solve_game
 from experiments.kinds.equilibrium.tally import GameTally
+from mechanisms.interface.myerson import Allocator, Myerson
 from mechanisms.markets.case import Case
 from mechanisms.markets.cell import draw_cell
 from mechanisms.markets.market import Market
@@ -40,6 +41,8 @@ _DRAWS, _GAMES = 2000, 4
 # A mechanism without menus is cleared again for every relay and bid.
 _SLOW_RELAY_DRAWS, _SLOW_GAMES = 3000, 2
 _FEWEST_DRAWS = 100
+# With more relays than these, and at least so many cells, only a sample of the relays is asked.
+_FEW_RELAYS, _SAMPLED_DRAWS = 10, 512
 _FROM_EARLIER_SOLVER = (
     "this folder holds games from an earlier release, which could overstate payments and call "
     "unsettled bids an equilibrium. They are shown as saved: run again with another folder"
@@ -60,7 +63,11 @@ def _default_markets(settings: dict[str, Any]) -> int:
     mechanisms = settings.get("mechanism", ())
     if settings.get("knows") in ("own-links", "links"):
         return _GAMES if have_menus(mechanisms) else _SLOW_GAMES
-    return _default_draws(mechanisms, settings.get("relays", 1))
+    relays = settings.get("relays", 1)
+    draws = _default_draws(mechanisms, relays)
+    # Myerson's payments take long, and leave nothing to learn if the allocation is monotone.
+    has_myersons = any(isinstance(m.value, Allocator | Myerson) for m in mechanisms)
+    return draws if has_myersons or relays <= _FEW_RELAYS else max(draws, _SAMPLED_DRAWS)
 
 
 class _Knowing(Schema):
@@ -110,6 +117,12 @@ class Equilibrium(AuctionExperiment, _Knowing):
             return len(self._auctions)
         return self.markets * len(self._auctions)
 
+    def markets_for(self, units: range) -> dict[int, Case]:
+        if not self.files:
+            return {}
+        first, last = self._auctions[units[0]], self._auctions[units[-1]]
+        return super().markets_for(range(first.source, last.source + 1))
+
     def record_count(self, index: int) -> int:
         return 1
 
@@ -155,6 +168,7 @@ class Equilibrium(AuctionExperiment, _Knowing):
             prior=prior,
             grid=grid_for(prior, market.max_bid, market.destinations / market.relays),
             seed=(self.seed, run.index),
+            samples_relays=market.relays > _FEW_RELAYS and self.markets >= _SAMPLED_DRAWS,
         )
 
     @property

@@ -11,6 +11,7 @@ from experiments.incentives.grid import curves_of
 from experiments.kinds.equilibrium.bidding import Bidding, Grid, bids_at
 from experiments.kinds.equilibrium.knowledge import Knowledge, OnlyBattery, Purpose
 from experiments.kinds.equilibrium.prior import SITS_OUT, Prior
+from experiments.kinds.equilibrium.sampling import sampled_sum
 from mechanisms.interface.mechanism import Mechanism, WhatIf
 from mechanisms.support.arrays import Bools, Floats, Ints
 from mechanisms.support.errors import LimitError
@@ -37,6 +38,8 @@ class Game:
     prior: Prior
     grid: Grid
     seed: tuple[int, ...]
+    #: Whether there are so many cells and relays that a sample of the relays is enough.
+    samples_relays: bool = False
 
     def __post_init__(self) -> None:
         most = _MOST_CHOICES // (len(self.prior.valuations) * len(self.grid.edges))
@@ -73,10 +76,15 @@ class Game:
 
     def curves(self, draw: Draw, bids: Floats, rng: np.random.Generator) -> tuple[Ints, Payoffs]:
         """The bidders of this draw, each once, and a row for each, summed over its relays."""
-        curves = curves_of(draw.auction, bids, draw.present, rng)
+        auction, present = draw.auction, draw.present
         if not self.shared:
-            return draw.bidders, curves
-        sums = [table.sum(axis=0, keepdims=True) for table in curves]
+            return draw.bidders, curves_of(auction, bids, present, rng)
+        if self.samples_relays and not auction.is_cheap:
+            lowest = self.prior.valuations.min()
+            return draw.bidders[:1], sampled_sum(auction, bids, present, lowest, rng)
+        sums = [
+            table.sum(axis=0, keepdims=True) for table in curves_of(auction, bids, present, rng)
+        ]
         return draw.bidders[:1], Payoffs._make(sums)
 
     def _spread(self, rng: np.random.Generator, count: int) -> Floats:

@@ -25,6 +25,7 @@ from experiments.kinds.prove.limits import Limits
 from experiments.kinds.prove.markets import OneMarket, Pattern, patterns
 from experiments.kinds.prove.relays import ProvableMechanism, obstacle_in
 from experiments.kinds.prove.summary import Attempt, ProofRecord, summarise
+from mechanisms.markets.case import Case
 from mechanisms.markets.market import FIXED_POWER_SCENARIOS
 from mechanisms.support.errors import SettingError
 from mechanisms.support.plugins import Plugin
@@ -111,6 +112,13 @@ class Proof(Limits, AuctionExperiment):
     @property
     def units(self) -> int:
         return len(self._units)
+
+    def without_markets(self) -> Self:
+        _ = self._units  # which keep the markets that are small enough to prove
+        return super().without_markets()
+
+    def markets_for(self, units: range) -> dict[int, Case]:
+        return {}
 
     def record_count(self, index: int) -> int:
         return 1

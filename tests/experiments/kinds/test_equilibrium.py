@@ -1,5 +1,6 @@
 """Against closed forms, and against quadrature that shares no code with the product."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,9 @@ from agents import draw_case
 from benchmarks.textbook import TEXTBOOK, pay_as_bid
 from experiments import compare, equilibrium, load_results
 from experiments.incentives.grid import curves_of
-from experiments.kinds.equilibrium import experiment
+from experiments.kinds.equilibrium import experiment, sampling
 from mechanisms import Case, InputError, Links, Market, Mechanism, Outcome, get_mechanism
+from mechanisms.interface.mechanism import WhatIf
 from mechanisms.support.errors import InputWarning
 from tests.samples import identical
 
@@ -245,3 +247,46 @@ def test_batteries_that_are_unalike_or_move_together_give_a_warning(batteries):
 def test_what_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
         equilibrium(**settings)
+
+
+class LowestBids(Mechanism):
+    """Its winners are far from those of `repaired`, since it ignores the links' energy."""
+
+    def clear(self, market, bids):
+        destination, free = np.full(market.relays, -1), np.ones(market.destinations, dtype=bool)
+        for i in np.argsort(bids):
+            if (market.usable[i] & free).any():
+                destination[i] = (market.usable[i] & free).argmax()
+                free[destination[i]] = False
+        return Outcome(destination, bids * market.energy_w(Outcome(destination, bids)))
+
+
+class Remembering(WhatIf):
+    """Quick enough to be sampled hundreds of times."""
+
+    @cache  # noqa: B019
+    def if_bid(self, bidder, bid):
+        return super().if_bid(bidder, bid)
+
+
+def test_a_sample_of_relays_gives_the_sum_of_their_curves_on_average(monkeypatch):
+    monkeypatch.setattr(sampling, "_CHANCE", 0.4)
+    case, rng = draw_case("constant-power", relays=12, destinations=3), np.random.default_rng(0)
+    bids, present = np.geomspace(0.3, 20, 12), np.arange(12) != 4
+    auction = Remembering(LowestBids(), case.market.without(~present), case.bids)
+    exact = auction.payoffs(np.arange(12)[:, None], bids).payment.sum(axis=0)
+    sums = [sampling.sampled_sum(auction, bids, present, 1.5, rng).payment[0] for _ in range(150)]
+    error = np.std(sums, axis=0) / len(sums) ** 0.5
+    assert error.max() > 0 and (abs(np.mean(sums, axis=0) - exact) <= 4 * error + 1e-12).all()
+
+
+@pytest.mark.parametrize("scenario", ["constant-power", "constant-rate"])
+def test_a_sample_shows_no_gain_under_a_truthful_auction(scenario, monkeypatch):
+    class Vcg(Mechanism):
+        def clear(self, market, bids):
+            return get_mechanism("vcg").clear(market, bids)
+
+    monkeypatch.setattr(experiment, "_SAMPLED_DRAWS", 10)
+    sizes = {"relays": 20, "destinations": 3, "markets": 10}
+    (line,) = equilibrium(mechanism=Vcg, scenario=scenario, **sizes).lines
+    assert (line["truthful_gain_in_sample"], line["converged"]) == (0, True)

@@ -12,9 +12,13 @@ import pandas as pd
 import pytest
 
 from agents import Strategy
+from benchmarks.waiting import times_sent
 from experiments import audit, compare, deviate, load_results, run_study, simulate
+from experiments.kinds import KINDS
 from experiments.running import cluster
+from experiments.running.chunks import compute_chunk
 from experiments.running.execution import Execution
+from experiments.running.payloads import Task, payloads_for, work
 from experiments.running.runner import run
 from experiments.running.study import read_study
 from mechanisms import InputError
@@ -236,3 +240,30 @@ def test_a_chunk_is_parsed_once(tmp_path, monkeypatch):
         compare(markets=6, relays=4, chunk_size=2, jobs=1, out=tmp_path)
         assert len(chunks) == 3 * runs
     assert len(load_results(tmp_path, "cells")) == 6 * 12
+
+
+@pytest.mark.parametrize(
+    "command", ["audit", "deviate", "compare", "clear", "equilibrium", "prove"]
+)
+def test_each_market_is_sent_to_the_workers_about_once(command):
+    assert times_sent(command, 10, relays=200) < 1.2
+
+
+@pytest.mark.parametrize(
+    ("command", "settings"),
+    [
+        ("audit", {}),
+        ("deviate", {}),
+        ("prove", {"mechanism": "pay-as-bid"}),
+        ("equilibrium", {"draws": 4, "rounds": 0}),
+        ("lifetime", {"rounds": 2, "mechanism": "vcg"}),
+        ("simulate", {"rounds": 2, "markets": 2}),
+    ],
+)
+def test_a_task_gives_the_same_records_with_only_its_own_markets(command, settings):
+    files = [example("rate-underbid"), example("rate-overbid"), example("rate-not-monotone")]
+    experiment = KINDS[command].experiment(files=files, **settings)
+    last = experiment.units
+    tasks = [Task(experiment, units) for units in (range(last - 1, last), range(last - 1))]
+    for task, sent in zip(tasks, payloads_for(tasks), strict=True):
+        assert work(sent) == compute_chunk(experiment, task.units)

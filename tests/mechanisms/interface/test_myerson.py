@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from agents import draw_case
+from benchmarks.waiting import RootOfBids
 from experiments import audit, clear, compare
 from mechanisms import Allocator, InputError, Links, Market, Mechanism, Outcome, get_mechanism
 from mechanisms.interface.mechanism import WhatIf
@@ -159,3 +160,34 @@ def test_nor_where_the_amount_falls_smoothly():
     auction = WithMyerson(Sliding(np.array([1.0]), 0, 20, None))
     (payment,) = auction.payoffs_at(np.array([0]), np.array([1.0])).payment
     assert payment == pytest.approx(14 + 14**2 / 2, rel=1e-5)
+
+
+class WithAWindow(Lowest):
+    """The first relay also takes the first job when its bid is 0.9 to 1.3 times the last one's."""
+
+    def allocate(self, market, bids):
+        destination = super().allocate(market, bids)
+        if 0.9 < bids[0] / bids[-1] < 1.3 and destination[0] < 0:
+            destination[destination == 0], destination[0] = -1, 0
+        return destination
+
+
+@pytest.mark.parametrize("factor", [0.25, 0.9, 4])
+@pytest.mark.parametrize("rule", [get_mechanism(GREEDY), RootOfBids(), WithAWindow()], ids=type)
+def test_guessing_the_steps_after_a_move_changes_no_payment(rule, factor):
+    case = draw_case("constant-rate", relays=6, destinations=3)
+    market, bids = case.market, case.bids
+    if isinstance(rule, WithAWindow):
+        market, bids = alike(6, 3), np.array([1.0, 2, 3, 4, 5, 10])
+    lies = np.minimum(factor * bids, 20)
+    quick = rule.what_if(market, bids).consequences(lies)
+    slow = WhatIf(rule, market, bids).consequences(lies)
+    assert quick.payoffs.payment.tolist() == slow.payoffs.payment.tolist()
+    # The two allow for different rounding errors, and count a change within those as 0.
+    assert quick.bs_change == pytest.approx(slow.bs_change, rel=0, abs=1e-8)
+
+
+def test_the_winners_are_priced_again_with_a_few_calls_each():
+    lowest, bids = Lowest(), np.arange(1.0, 21)
+    lowest.what_if(alike(20, 5), bids).consequences(0.9 * bids)
+    assert len(lowest.seen) < 20 * 5 * 10  # bisection alone takes about 37 each

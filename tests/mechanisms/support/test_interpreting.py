@@ -8,7 +8,7 @@ import pytest
 import experiments
 from mechanisms.radio.channels import SCHEMES
 from mechanisms.support import compiling
-from tests.samples import EXAMPLES, ROOT
+from tests.samples import EXAMPLES
 
 
 def bits(value):
@@ -51,7 +51,7 @@ def test_every_loop_gives_the_same_bits_both_ways(reached):
         for interference in ("linear", "uplink"):
             experiments.compare(**small, scheme=scheme, interference=interference)
     experiments.audit(*EXAMPLES.glob("markets/*.json"), jobs=1)
-    experiments.audit(ROOT / "tests/faults/hidden-lie.csv", scenario="constant-rate", jobs=1)
+    experiments.audit(EXAMPLES / "markets/measured.csv", scenario="constant-rate", jobs=1)
     tipped = f"{EXAMPLES}/plugins/tipped.py:Tipped"
     experiments.audit(**small, mechanism=tipped, scenario="constant-rate", edge_markets=2)
     ours = [loop for loop in compiling._imported if loop.__module__ != "loops"]
