@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from numbers import Integral, Real
-from typing import Annotated, Any
+from typing import Annotated, Any, Never, Unpack
 
 import numpy as np
 from pydantic import Field, PlainValidator
 
+from agents.keywords import CaseKeywords
 from agents.streams import CELL, Seed, stream
 from mechanisms.markets.case import Case
 from mechanisms.markets.cell import CellSettings, draw_cell
@@ -115,7 +116,9 @@ class CaseSettings(BatterySettings, CellSettings):
 
 
 @takes(CaseSettings)
-def draw_case(scenario: str, seed: int = 0, index: int = 0, **settings: Any) -> Case:
+def draw_case(
+    scenario: str, seed: int = 0, index: int = 0, **settings: Unpack[CaseKeywords[Never]]
+) -> Case:
     """The simulated cell that experiments with this seed and these settings number `index`."""
     if not all(isinstance(n, Integral) and n >= 0 for n in (seed, index)):
         raise SettingError("seed and index must be whole numbers from 0 up")

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, Unpack
 
 import mesa
 import numpy as np
 
 from agents.dynamics import Dynamics
+from agents.keywords import ModelKeywords
 from agents.lineup import in_relay_order
 from agents.mesa_base import RecentValues, SteadyModel
 from agents.relay import Relay
@@ -83,7 +84,7 @@ class RelayModel(SteadyModel):
         series_rounds: int = 10_000,
         rng: AnySeed = None,
         rounds: int | None = None,
-        **dynamics: Any,
+        **dynamics: Unpack[ModelKeywords],
     ) -> None:
         seed = _chosen_seed(seed, rng)
         super().__init__(rng=stream(seed, MESA))  # for the user; no round draws from it

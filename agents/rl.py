@@ -7,7 +7,7 @@ from collections.abc import Callable
 from copy import copy, deepcopy
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, Unpack
 
 import cloudpickle
 import numpy as np
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from agents.battery import CaseSettings
 from agents.dynamics import Dynamics
+from agents.keywords import EnvKeywords
 from agents.lineup import in_relay_order
 from agents.model import RelayModel, whole_number
 from agents.randomness import OwnGenerators, global_states, warn_of_own_randomness
@@ -122,7 +123,7 @@ class RelayEnv(gymnasium.Env[Features, Features]):
         relay: int | None = None,
         rounds: int = 200,
         render_mode: str | None = None,
-        **settings: Any,
+        **settings: Unpack[EnvKeywords],
     ) -> None:
         self._settings = _Settings(**settings)
         if not isinstance(case, str):

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from mechanisms import read_market
 
 
 def deviations() -> Iterator[Measure]:
+    cells: dict[str, Any]
     cells = {"scenario": "constant-rate", "mechanism": "proposed", "relays": 500, "markets": 5}
     wide = partial(deviate, destinations=100, jobs=1, **cells)
     narrow = partial(deviate, destinations=10, jobs=1, **cells)

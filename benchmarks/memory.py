@@ -30,8 +30,8 @@ def _audit_cells(cells: int) -> None:
 
 def _simulate_rounds(rounds: int) -> None:
     with tempfile.TemporaryDirectory() as out:
-        game = {"strategy": "learning", "relays": 10, "destinations": 3, "markets": 1}
-        simulate(scenario="constant-power", rounds=rounds, out=out, **game)
+        game = partial(simulate, strategy="learning", relays=10, destinations=3, markets=1)
+        game(scenario="constant-power", rounds=rounds, out=out)
 
 
 def _models(count: int) -> None:

@@ -1,27 +1,27 @@
 """Each command as a Python function, whose keywords are the command's options."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import pandas as pd
 
+from experiments import keywords
 from experiments.asserting import failure_message
 from experiments.base.result import Result
 from experiments.base.settings import help_order
+from experiments.keywords import MarketLike
 from experiments.kinds import KINDS
 from experiments.output.csv_files import read_table
 from experiments.running.execution import Execution
 from experiments.running.runner import run, run_command
 from experiments.running.store import is_as_written, read_manifest
 from experiments.running.study import read_study
-from mechanisms.markets.case import Case
 from mechanisms.support.errors import FolderError, choose
 from mechanisms.support.keywords import Function, takes
 
-MarketLike: TypeAlias = str | PathLike[str] | Case | pd.DataFrame
 _ASSERTED_CELLS = 10
 
 
@@ -29,37 +29,37 @@ def _takes_settings_of(command: str) -> Callable[[Function], Function]:
     return takes(KINDS[command].experiment, Execution, order=help_order)
 
 
-def _run_on(files: tuple[MarketLike, ...], command: str, settings: dict[str, Any]) -> Result:
+def _run_on(files: tuple[MarketLike, ...], command: str, settings: Mapping[str, Any]) -> Result:
     if files:
-        settings = settings | {"files": files}
-    return run_command(command, settings)
+        settings = {**settings, "files": files}
+    return run_command(command, dict(settings))
 
 
 @_takes_settings_of("clear")
-def clear(*files: MarketLike, **settings: Any) -> Result:
+def clear(*_files: MarketLike, **settings: Unpack[keywords.ClearKeywords]) -> Result:
     """Who serves whom, at what power and price. See `tables["relays"]`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
     """
-    return _run_on(files, "clear", settings)
+    return _run_on(_files, "clear", settings)
 
 
 @_takes_settings_of("deviate")
-def deviate(*files: MarketLike, **settings: Any) -> Result:
+def deviate(*_files: MarketLike, **settings: Unpack[keywords.DeviateKeywords]) -> Result:
     """What each relay in turn gains by playing `strategy`, against `rivals`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
     """
-    return _run_on(files, "deviate", settings)
+    return _run_on(_files, "deviate", settings)
 
 
 @_takes_settings_of("audit")
-def audit(*files: MarketLike, **settings: Any) -> Result:
+def audit(*_files: MarketLike, **settings: Unpack[keywords.AuditKeywords]) -> Result:
     """The best lie of every relay, and a verdict on each auction. See `counterexamples`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
     """
-    return _run_on(files, "audit", settings)
+    return _run_on(_files, "audit", settings)
 
 
 @_takes_settings_of("audit-function")
@@ -68,7 +68,7 @@ def audit_function(
     draw: Callable[..., Any] | Iterable[tuple[Any, Any]] | str,
     *,
     bid_range: tuple[float, float],
-    **settings: Any,
+    **settings: Unpack[keywords.AuditFunctionKeywords],
 ) -> Result:
     """The audit of any auction that is written as a function. See `counterexamples`.
 
@@ -76,7 +76,24 @@ def audit_function(
     utility is payment − valuation · amount. `draw(rng)` returns `(valuations, instance)`.
     """
     required = {"auction": auction, "draw": draw, "bid_range": bid_range}
-    return run_command("audit-function", required | settings)
+    return run_command("audit-function", {**required, **settings})
+
+
+if TYPE_CHECKING:
+
+    @overload
+    def assert_truthful(
+        auction: keywords.Mechanisms, draw: None = None, **settings: Unpack[keywords.AssertKeywords]
+    ) -> None: ...
+
+    @overload
+    def assert_truthful(
+        auction: Callable[..., Any] | str,
+        draw: Callable[..., Any] | Iterable[tuple[Any, Any]] | str,
+        *,
+        bid_range: tuple[float, float],
+        **settings: Unpack[keywords.AuditFunctionKeywords],
+    ) -> None: ...
 
 
 def assert_truthful(auction: Any, draw: Any = None, **settings: Any) -> None:
@@ -96,13 +113,13 @@ def assert_truthful(auction: Any, draw: Any = None, **settings: Any) -> None:
 
 
 @_takes_settings_of("prove")
-def prove(*files: MarketLike, **settings: Any) -> Result:
+def prove(*_files: MarketLike, **settings: Unpack[keywords.ProveKeywords]) -> Result:
     """A proof that no lie pays, or a lie that does, or the reason that neither was found.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, the proof is for every
     market of up to `relays` and `destinations`.
     """
-    return _run_on(files, "prove", settings)
+    return _run_on(_files, "prove", settings)
 
 
 def prove_function(
@@ -111,7 +128,7 @@ def prove_function(
     *,
     bidders: int,
     bid_range: tuple[float, float],
-    **settings: Any,
+    **settings: Unpack[keywords.ProveFunctionKeywords],
 ) -> Result:
     """The same for an auction that is written as a function, on one instance and for all bids.
 
@@ -123,59 +140,62 @@ def prove_function(
     return functions.prove_function(auction, instance, proof)
 
 
+prove_function.__annotations__["settings"] = Any  # so that `help` names no internal class
+
+
 @_takes_settings_of("simulate")
-def simulate(*files: MarketLike, **settings: Any) -> Result:
+def simulate(*_files: MarketLike, **settings: Unpack[keywords.SimulateKeywords]) -> Result:
     """Repeated rounds of the Mesa model, with `strategy` such as `["learning@5", (Mine, 2)]`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
     """
-    return _run_on(files, "simulate", settings)
+    return _run_on(_files, "simulate", settings)
 
 
 @_takes_settings_of("tournament")
-def tournament(*files: MarketLike, **settings: Any) -> Result:
+def tournament(*_files: MarketLike, **settings: Unpack[keywords.TournamentKeywords]) -> Result:
     """Strategies ranked in one population, in which each takes every seat.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
     """
-    return _run_on(files, "tournament", settings)
+    return _run_on(_files, "tournament", settings)
 
 
 @_takes_settings_of("compare")
-def compare(*files: MarketLike, **settings: Any) -> Result:
+def compare(*_files: MarketLike, **settings: Unpack[keywords.CompareKeywords]) -> Result:
     """Rate, BS utility, payment and welfare under each auction, on the same markets.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
     """
-    return _run_on(files, "compare", settings)
+    return _run_on(_files, "compare", settings)
 
 
 @_takes_settings_of("equilibrium")
-def equilibrium(*files: MarketLike, **settings: Any) -> Result:
+def equilibrium(*_files: MarketLike, **settings: Unpack[keywords.EquilibriumKeywords]) -> Result:
     """What a lie gains when batteries are private, and where bids settle. See `tables["bids"]`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
     """
-    return _run_on(files, "equilibrium", settings)
+    return _run_on(_files, "equilibrium", settings)
 
 
 @_takes_settings_of("lifetime")
-def lifetime(*files: MarketLike, **settings: Any) -> Result:
+def lifetime(*_files: MarketLike, **settings: Unpack[keywords.LifetimeKeywords]) -> Result:
     """One relay's best plan of bids over its battery's life. See `tables["plan"]`.
 
     Each of `files` is a path, a Case or a DataFrame of links. Without any, cells are drawn.
     """
-    return _run_on(files, "lifetime", settings)
+    return _run_on(_files, "lifetime", settings)
 
 
 @_takes_settings_of("paper")
-def paper(**settings: Any) -> Result:
+def paper(**settings: Unpack[keywords.PaperKeywords]) -> Result:
     """The paper's evaluation. See `tables["claims"]`."""
-    return run_command("paper", settings)
+    return run_command("paper", dict(settings))
 
 
 @takes(Execution)
-def run_study(path: str | PathLike[str], **execution: Any) -> Result:
+def run_study(path: str | PathLike[str], **execution: Unpack[keywords.ExecutionKeywords]) -> Result:
     """Run a study file."""
     return run(read_study(Path(path)), Execution(**execution))
 

@@ -10,7 +10,7 @@ from tests.samples import ROOT
 #: A module may import from its own layer and from those below it.
 LAYERS = [
     ("experiments.cli", "experiments.dashboard", "experiments.api", "experiments.__main__"),
-    ("experiments.asserting", "experiments.running"),
+    ("experiments.asserting", "experiments.keywords", "experiments.running"),
     ("experiments.kinds",),
     ("experiments.output",),
     ("experiments.base",),

@@ -4,11 +4,12 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, overload
 
 import numpy as np
 
 from mechanisms.interface.resolution import IllConditionedLink, ill_conditioned
+from mechanisms.interface.shapes import Clears, ClearsAtRandom
 from mechanisms.interface.surplus import Consequences, Surplus, change_in_surplus
 from mechanisms.interface.validity import valid_outcome
 from mechanisms.markets.market import SCENARIOS, Market, Outcome
@@ -44,7 +45,7 @@ def stream_for(method: Callable[..., Any]) -> Stream | None:
     return None
 
 
-class Mechanism(ABC):
+class Mechanism(ABC):  # noqa: B024 (ruff does not look for `clear` under the `if`)
     """An auction. A subclass needs only `clear`."""
 
     #: The scenarios in which it is defined.
@@ -57,12 +58,26 @@ class Mechanism(ABC):
         if "what_if" not in vars(owner):
             cls.what_if = Mechanism.what_if  # type: ignore[method-assign]
 
-    @abstractmethod
-    def clear(self, market: Market, bids: Floats) -> Outcome:
-        """Choose who serves whom, at what power and price.
+    if TYPE_CHECKING:  # a subclass may take `rng`, or not: see shapes.py
 
-        A parameter named `rng` makes it randomised, and gets a NumPy generator.
-        """
+        @overload
+        @abstractmethod
+        def clear(self: Clears, market: Market, bids: Floats) -> Outcome: ...
+        @overload
+        @abstractmethod
+        def clear(self: ClearsAtRandom, market: Market, bids: Floats, rng: Any) -> Outcome: ...
+        @overload
+        @abstractmethod
+        def clear(self, market: Market, bids: Floats, *args: Any, **kwargs: Any) -> Outcome: ...
+
+    else:
+
+        @abstractmethod
+        def clear(self, market: Market, bids: Floats) -> Outcome:
+            """Choose who serves whom, at what power and price.
+
+            A parameter named `rng` makes it randomised, and gets a NumPy generator.
+            """
 
     def what_if(self, market: Market, bids: Floats) -> "WhatIf":
         """The auction at these bids, ready to say what one relay would get at another."""

@@ -4,11 +4,12 @@ from abc import abstractmethod
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
 from mechanisms.interface.mechanism import Mechanism, WhatIf, check_defined, stream_for
+from mechanisms.interface.shapes import Allocates, AllocatesAtRandom
 from mechanisms.markets.market import FIXED_POWER_SCENARIOS, Market, Outcome
 from mechanisms.support.arrays import Bools, Floats, Ints
 from mechanisms.support.auction import Stream
@@ -21,12 +22,28 @@ class Allocator(Mechanism):
 
     scenarios: tuple[str, ...] = FIXED_POWER_SCENARIOS
 
-    @abstractmethod
-    def allocate(self, market: Market, bids: Floats) -> Any:
-        """Each relay's destination, or −1. A parameter named `rng` makes it randomised."""
+    if TYPE_CHECKING:  # a subclass may take `rng`, or not: see shapes.py
 
-    def clear(self, market: Market, bids: Floats, rng: Any = None) -> Outcome:
-        return _outcome_under(Allocator.what_if(self, market, bids), rng)
+        @overload
+        @abstractmethod
+        def allocate(self: Allocates, market: Market, bids: Floats) -> Any: ...
+        @overload
+        @abstractmethod
+        def allocate(self: AllocatesAtRandom, market: Market, bids: Floats, rng: Any) -> Any: ...
+        @overload
+        @abstractmethod
+        def allocate(self, market: Market, bids: Floats, *args: Any, **kwargs: Any) -> Any: ...
+
+        def clear(self, market: Market, bids: Floats, *args: Any, **kwargs: Any) -> Outcome: ...
+
+    else:
+
+        @abstractmethod
+        def allocate(self, market: Market, bids: Floats) -> Any:
+            """Each relay's destination, or −1. A parameter named `rng` makes it randomised."""
+
+        def clear(self, market: Market, bids: Floats, rng: Any = None) -> Outcome:
+            return _outcome_under(Allocator.what_if(self, market, bids), rng)
 
     def what_if(self, market: Market, bids: Floats) -> WhatIf:
         check_defined(type(self).__name__, FIXED_POWER_SCENARIOS, market.scenario)

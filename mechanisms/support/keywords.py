@@ -68,11 +68,19 @@ def keywords_of(schema: type[Schema]) -> Iterator[Keyword]:
 def takes(
     *schemas: type[Schema], order: Callable[[str], int] | None = None
 ) -> Callable[[Function], Function]:
-    """Show a function's `**keywords` as the fields of these schemas, which it passes them to."""
+    """Show a function's `**keywords` as the fields of these schemas, which it passes them to.
+
+    `*_files` is shown as `*files`. Under that name, mypy would not allow the keyword `files` too.
+    """
 
     def describe(function: Function) -> Function:
         signature = inspect.signature(function)
-        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        own = [
+            p.replace(name=p.name.removeprefix("_"))
+            for p in signature.parameters.values()
+            if p.kind is not p.VAR_KEYWORD
+        ]
+        signature = signature.replace(parameters=own)
         keywords = [keyword for schema in schemas for keyword in keywords_of(schema)]
         if order is not None:
             keywords.sort(key=lambda keyword: order(keyword.name))
