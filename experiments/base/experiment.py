@@ -77,12 +77,17 @@ class Experiment(Schema):
 
     def plugins(self) -> list[Plugin]:
         """The settings that are the user's own code."""
+        members = (one for plugin in self.chosen() for one in plugin.members)
+        return [plugin for plugin in members if not plugin.built_in]
+
+    def chosen(self) -> list[Plugin]:
+        """Every mechanism, strategy, mix and function among the settings."""
         found = []
         for name in type(self).model_fields:
             value = getattr(self, name)
             parts = value if isinstance(value, tuple) else [value]
-            found += [one for part in parts if isinstance(part, Plugin) for one in part.members]
-        return [plugin for plugin in found if not plugin.built_in]
+            found += [part for part in parts if isinstance(part, Plugin)]
+        return found
 
     def without_markets(self) -> Self:
         """A light copy to send to workers. It computes nothing until `with_markets` is called."""

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
+from experiments.base.names import NAMED, shown_names
 from experiments.base.records import Row
+from mechanisms.support.plugins import Plugin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +48,15 @@ class Result:
     draw: "Callable[[Result], dict[str, Figure]] | None" = None
     #: For each auction that raised on an edge market, the smallest such market.
     crashes: list[Any] = field(default_factory=list)
+    #: For each line of an audit, the markets from which its figures are drawn.
+    audited: list[Any] = field(default_factory=list)
+    #: The mechanisms and strategies that were chosen, which may have labels.
+    plugins: list[Plugin] = field(default_factory=list)
+    #: What words its summary, as "text" or as "html". The runner sets it.
+    summarise: "Callable[[Result, str], str] | None" = None
+    #: In a copy that is made for display: for each column, the name shown for each stored one.
+    names: dict[str, dict[str, str]] = field(default_factory=dict)
+    original: "Result | None" = None
 
     @classmethod
     def of(cls, command: str, lines: list[Row], **details: Iterable[Row]) -> "Result":
@@ -62,6 +73,8 @@ class Result:
     @cached_property
     def counterexamples(self) -> list[Any]:
         """The worst lie, or else loss, of each auction that failed, shrunk to a small market."""
+        if self.original is not None:  # shrinking is slow, so it is done once
+            return self.original.counterexamples
         worst: dict[tuple[str, ...], Failure] = {}
         for lie in self.lies:
             auction = tuple(lie.labels.values())  # a broken claim has its name among them
@@ -78,11 +91,36 @@ class Result:
             return {}
         return self.draw(self)
 
+    def for_display(self, is_short: bool) -> "Result":
+        """A copy whose tables have the user's labels. Short names leave out files and folders."""
+        frames, names = [self.table, *self.tables.values()], {}
+        for key in NAMED:
+            columns = [t[c] for t in frames for c in (key, f"swept_{key}") if c in t]
+            stored = [v for column in columns for v in column.unique() if isinstance(v, str)]
+            names[key] = shown_names(stored, key, self.plugins, is_short)
+
+        def renamed(table: pd.DataFrame) -> pd.DataFrame:
+            table = table.copy()
+            for column in table:
+                shown = names.get(column.removeprefix("swept_"), {})
+                if any(name != shown[name] for name in shown):
+                    table[column] = [shown.get(value, value) for value in table[column]]
+            return table
+
+        tables = {name: renamed(table) for name, table in self.tables.items()}
+        return replace(self, table=renamed(self.table), tables=tables, names=names, original=self)
+
+    def name_of(self, labels: dict[str, str]) -> str:
+        """An auction's labels as they are to be shown."""
+        return ", ".join(self.names.get(key, {}).get(name, name) for key, name in labels.items())
+
     def __repr__(self) -> str:
-        return repr(self.table)
+        return repr(self.table) if self.summarise is None else self.summarise(self, "text")
 
     def _repr_html_(self) -> str:
-        return self.table.to_html(index=False)
+        if self.summarise is None:
+            return self.table.to_html(index=False)
+        return self.summarise(self, "html")
 
 
 def frame(rows: Iterable[Row]) -> pd.DataFrame:

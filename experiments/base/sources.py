@@ -286,7 +286,7 @@ class AuctionExperiment(CellExperiment):
         sources = []
         if self.mechanism and not self.scenario:
             for scenario in self.default_scenarios:
-                defined = tuple(m for m in self.mechanism if _applies(m, scenario))
+                defined = tuple(m for m in self.mechanism if applies(m, scenario))
                 if defined:
                     sources.append(MarketSource(scenario, defined))
         if sources:
@@ -335,7 +335,7 @@ def _has_service(run: Run) -> bool:
     return True
 
 
-def _applies(mechanism: Plugin, scenario: str) -> bool:
+def applies(mechanism: Plugin, scenario: str) -> bool:
     if scenario not in mechanism.value.scenarios:
         return False
     if mechanism.built_in:

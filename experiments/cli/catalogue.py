@@ -10,8 +10,9 @@ import typer
 from agents.battery import DISTRIBUTIONS, VALUATIONS
 from agents.strategies import STRATEGIES
 from experiments.base.records import Row
+from experiments.output.layout import printable
 from experiments.output.sections import Section
-from experiments.output.terminal import printable, show
+from experiments.output.terminal import show
 from mechanisms.auctions.built_in import MECHANISMS
 from mechanisms.files.atomic import replacing
 from mechanisms.markets.market import SCENARIOS

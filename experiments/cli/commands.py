@@ -23,9 +23,10 @@ from experiments.cli.options import flag, options
 from experiments.cli.stdout import discard_stdout, prints_to_stderr
 from experiments.dashboard.launch import launch
 from experiments.kinds import KINDS
+from experiments.output.layout import printable
 from experiments.output.saved_market import SavedExample
-from experiments.output.sections import Section
-from experiments.output.terminal import printable, show
+from experiments.output.sections import Section, in_brief
+from experiments.output.terminal import show
 from experiments.running import RESUME
 from experiments.running.execution import Execution
 from experiments.running.runner import Unsaved, run, run_command
@@ -120,9 +121,13 @@ def _print_result(result: Result, form: _Form) -> None:
         return
     kind, out = KINDS[result.command], form.out
     sections = [part for part in kind.sections(result) if out is None or not part.if_unsaved]
-    show(sorted(sections, key=lambda part: part.details), form.details)
-    if not form.details and any(part.details for part in sections):
-        print("--details prints more tables.")
+    if form.details:
+        show(sorted((p for p in sections if not p.if_unsaved), key=lambda part: part.details))
+    else:
+        show(in_brief(sections))
+        has_hint = any(part.if_unsaved for part in sections)
+        if not has_hint and any(part.details or part.brief for part in sections):
+            print("--details prints more.")
     in_full = form.details or len(result.table) == 1
     if in_full or out is not None:
         with prints_to_stderr():  # shrinking a market runs the user's code

@@ -32,12 +32,15 @@ class LiveModel(RelayModel):
         mechanism: str,
         scheme: str,
         relays: int,
+        destinations: int,
         mix: str,
         channels: str,
         batteries: str,
         seed: int,
     ) -> None:
-        self.case = offer.case or draw_case(scenario, seed=seed, scheme=scheme, relays=relays)
+        self.case = offer.case or draw_case(
+            scenario, seed=seed, scheme=scheme, relays=relays, destinations=destinations
+        )
         chosen = offer.mechanisms[choose("mechanism", mechanism, offer.mechanisms)]
         strategies = lineup(offer.typed_players(mix), self.case.market.relays)
         game: dict[str, Any] = {

@@ -77,6 +77,7 @@ class Offer:
             "mechanism": self.mechanisms_for(scenario)[0],
             "scheme": "decode-and-forward",
             "relays": relays,
+            "destinations": 10,
             "mix": " ".join(mix),
             "channels": "fixed",
             "batteries": "fixed",
@@ -99,12 +100,13 @@ class Offer:
 
 
 def _named(kind: Kind, specs: list[str]) -> dict[str, Plugin]:
-    """A plug-in goes by the name of its class, and a built-in keeps its own."""
+    """A plug-in goes by its label or the name of its class, and a built-in keeps its own."""
     named: dict[str, Plugin] = {}
     for spec in specs:
         plugin = kind.load(spec)
-        name = re.sub(r"[\s,@]", "_", spec if plugin.built_in else type(plugin.value).__name__)
-        while name in named or (name in kind.built_in and not plugin.built_in):
+        given = plugin.title or (spec if plugin.built_in else type(plugin.value).__name__)
+        name = re.sub(r"[\s,@]", "_", given)
+        while name in named or (name in kind.built_in and name != spec):
             name += "'"
         named[name] = replace(plugin, label=name)
     return named

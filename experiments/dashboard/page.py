@@ -15,17 +15,11 @@ from agents.model import Round
 from agents.strategies import STRATEGIES
 from experiments.dashboard.live import LiveModel
 from experiments.dashboard.offer import Offer
-from experiments.dashboard.plots import (
-    battery_figure,
-    bid_figure,
-    cell_figure,
-    gain_figure,
-    lifetime_figure,
-    station_figure,
-)
+from experiments.dashboard.plots import DRAINING_PLOTS, PLOTS, figures_as_zip
 from experiments.incentives.best_responses import best_responses
 from experiments.incentives.search import BUDGET, LEAST_BUDGET
 from experiments.output.drawing import style
+from experiments.output.scales import with_honest_axes
 from mechanisms.markets.market import SCENARIOS
 from mechanisms.radio.formulas import SCHEMES
 from mechanisms.support.errors import InputError
@@ -79,18 +73,14 @@ def _plot(name: str, draw: Callable[[LiveModel, int], Figure]) -> Any:
         model.shown.clear()
         solara.use_effect(model.shown.set)
         with model.lock, style(), solara.Div(classes=[f"plot-{name}"]):
-            figure = draw(model, _chosen(model))
+            figure = with_honest_axes(draw(model, _chosen(model)))
             figure.set_size_inches(5.4 if model.replays is None else 4.4, 3.4)
             solara.FigureMatplotlib(figure, format="png", dpi=110)
 
     return Plot
 
 
-_CELL, _BID = _plot("cell", cell_figure), _plot("bid", bid_figure)
-_GAIN, _STATION = _plot("gain", gain_figure), _plot("station", station_figure)
-_LIFETIME, _BATTERY = _plot("lifetime", lifetime_figure), _plot("battery", battery_figure)
-_PLOTS = [_CELL, _BID, _GAIN, _STATION]
-_DRAINING_PLOTS = [_LIFETIME, _BATTERY, _GAIN, _CELL, _BID, _STATION]
+_COMPONENTS = {name: _plot(name, draw) for name, draw in DRAINING_PLOTS.items()}
 
 
 @solara.component
@@ -135,7 +125,9 @@ def Page() -> None:
         return apply
 
     def select(name: str, values: Any) -> None:
-        with solara.Div(style={"flex": f"{max(len(str(v)) for v in values) + 6} 1 0"}):
+        with solara.Div(
+            style={"flex": f"{max(len(name), *(len(str(v)) for v in values)) + 6} 1 0"}
+        ):
             solara.Select(name.capitalize(), list(values), settings.value[name], change(name))
 
     solara.Title("relaybid")
@@ -149,6 +141,7 @@ def Page() -> None:
                 select("scheme", SCHEMES)
                 select("channels", CHANNEL_MODES)
                 select("relays", (5, 10, 20, 30, 50, 100))
+                select("destinations", (1, 2, 3, 5, 10, 20))
             select("batteries", BATTERY_MODES)
             select("seed", range(20))
             with solara.Div(style={"flex": "22 1 0"}):
@@ -157,11 +150,17 @@ def Page() -> None:
                     [_LARGEST_GAIN, *range(len(model.value.relays))],
                     chosen_relay,
                 )
-        MixField(change("mix"))
+        with solara.Row(style={"align-items": "center"}):
+            MixField(change("mix"))
+            solara.FileDownload(
+                lambda: figures_as_zip(model.value, _chosen(model.value)),
+                filename="relaybid-figures.zip",
+                label="Save figures",
+            )
         if problem.value:
             solara.Error(problem.value, dense=True)
         drains = model.value.replays is not None
         with solara.Div(classes=["plots", "draining"] if drains else ["plots"]):
-            for plot in _DRAINING_PLOTS if drains else _PLOTS:
-                plot(model.value)
+            for name in DRAINING_PLOTS if drains else PLOTS:
+                _COMPONENTS[name](model.value)
         SolaraViz(model, components=[], name="relaybid", play_interval=50)

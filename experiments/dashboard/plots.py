@@ -1,6 +1,8 @@
 """The dashboard's plots. Rounds are counted from 1, as the page counts its steps."""
 
+import io
 from textwrap import fill
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,10 @@ from matplotlib.figure import Figure
 from experiments.dashboard.live import LiveModel
 from experiments.incentives.curves import utility_curve
 from experiments.output.charts import draw_lines
-from experiments.output.drawing import MONEY, Axis, curve_figure, legend, panels, plain
-from experiments.output.styles import style_of
+from experiments.output.drawing import MONEY, Axis, legend, panels, plain, style
+from experiments.output.scales import with_honest_axes
+from experiments.output.styles import styles_of
+from experiments.output.utility_curves import curve_figure
 from mechanisms.markets.cell import CORNERS, Points
 
 _WINDOW = 20  # rounds
@@ -30,8 +34,8 @@ def cell_figure(model: LiveModel, chosen: int) -> Figure:
             if model.cell is not None:
                 _name_point(axes, str(i), relays[i])
     labels = np.array([relay.label for relay in model.relays])
-    for label in dict.fromkeys(labels.tolist()):
-        own, (colour, marker) = relays[labels == label], style_of(label)
+    for label, (colour, marker) in styles_of(labels.tolist()).items():
+        own = relays[labels == label]
         sizes = 8 + 45 * model.last.batteries[labels == label]
         axes.scatter(own.real, own.imag, sizes, colour, marker=marker, label=" " + plain(label))
     axes.plot(destinations.real, destinations.imag, "ks", fillstyle="none", label="destination")
@@ -65,7 +69,9 @@ def _name_point(axes: Axes, name: str, point: complex) -> None:
 
 
 def lifetime_figure(model: LiveModel, chosen: int) -> Figure:
-    title = "Lifetime gain: profit so far, less that of the same game with that relay truthful"
+    title = (
+        "Lifetime gain: total utility so far, less that of the same game with that relay truthful"
+    )
     return _over_time(model, title, f"mean a relay ({MONEY})", pd.DataFrame(model.lifetime_gains))
 
 
@@ -93,7 +99,9 @@ def _over_time(model: LiveModel, title: str, unit: str, columns: pd.DataFrame) -
     if model.replays is not None:  # the plots are narrower then
         axes.set_title(fill(title, 50))
     rounds = np.arange(model.round - len(columns), model.round) + 1
-    draw_lines(axes, columns.assign(round=rounds).melt("round"), x, y, "variable")
+    draw_lines(
+        axes, columns.assign(round=rounds).melt("round"), x, y, "variable", styles_of(columns)
+    )
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     return legend(figure)
 
@@ -109,3 +117,24 @@ def bid_figure(model: LiveModel, chosen: int) -> Figure:
     curve = utility_curve(played.auction, played.valuations, chosen)
     title += f" bid {played.auction.bids[chosen]:.3g}"
     return curve_figure(curve, title if model.replays is None else f"{title} in this round")
+
+
+PLOTS = {"cell": cell_figure, "bid": bid_figure, "gain": gain_figure, "station": station_figure}
+DRAINING_PLOTS = {
+    "lifetime": lifetime_figure,
+    "battery": battery_figure,
+    "gain": gain_figure,
+} | PLOTS
+
+
+def figures_as_zip(model: LiveModel, chosen: int) -> bytes:
+    """Every plot of the present round, as PNG and as PDF."""
+    packed = io.BytesIO()
+    with model.lock, style(), ZipFile(packed, "w") as archive:
+        for name, draw in (PLOTS if model.replays is None else DRAINING_PLOTS).items():
+            figure = with_honest_axes(draw(model, chosen))
+            for suffix in ("png", "pdf"):
+                picture = io.BytesIO()
+                figure.savefig(picture, format=suffix)
+                archive.writestr(f"{name}.{suffix}", picture.getvalue())
+    return packed.getvalue()

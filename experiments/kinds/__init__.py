@@ -8,7 +8,7 @@ figures.py      figures(result), if it has any
 saved_markets.py     saved_markets(result), if it saves markets to replay
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from experiments.base.result import Result
     from experiments.output.saved_market import SavedExample
     from experiments.output.sections import Section
+    from mechanisms.support.plugins import Plugin
 
 COMMANDS = [
     "audit",
@@ -56,18 +57,30 @@ class ExperimentKind:
     def experiment(self) -> "type[Experiment]":
         return import_module(f"{self._package}.experiment").EXPERIMENT
 
-    def sections(self, result: "Result") -> "list[Section]":
-        return list(import_module(f"{self._package}.tables").sections(result))
+    def presented(self, result: "Result", plugins: "list[Plugin]") -> "Result":
+        """The result, able to draw its figures and to show its summary."""
+        return replace(result, plugins=plugins, draw=self.figures, summarise=self._summary)
+
+    def sections(self, result: "Result", short_names: bool = False) -> "list[Section]":
+        shown = result.for_display(short_names)
+        return list(import_module(f"{self._package}.tables").sections(shown))
 
     def figures(self, result: "Result") -> "dict[str, Figure]":
         load_matplotlib()
         from experiments.output.drawing import style
+        from experiments.output.scales import with_honest_axes
 
         with style():
-            return dict(self._optional("figures", result))
+            drawn = self._optional("figures", result.for_display(is_short=True))
+            return {name: with_honest_axes(figure) for name, figure in drawn}
 
-    def saved_markets(self, result: "Result") -> "list[SavedExample]":
-        return self._optional("saved_markets", result)
+    def saved_markets(self, result: "Result", short_names: bool = False) -> "list[SavedExample]":
+        return self._optional("saved_markets", result.for_display(short_names))
+
+    def _summary(self, result: "Result", form: str) -> str:
+        from experiments.output.notebook import summary_of
+
+        return summary_of(self.sections(result), form)
 
     @property
     def _package(self) -> str:

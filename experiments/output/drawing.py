@@ -14,18 +14,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.incentives.curves import Curve
-from experiments.output.terminal import printable
+from experiments.output.layout import printable
 from mechanisms.support.arrays import Floats
 
 # Okabe and Ito's palette, for what is neither a mechanism nor a strategy.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MONEY = "money units"
+COLUMN_INCHES = 3.4  # the width of one column of a two-column paper
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "pdf.fonttype": 42,
     "savefig.dpi": 200,
@@ -81,55 +82,53 @@ def plain(text: object) -> str:
     return printable(str(text)).replace("$", r"\$")
 
 
-def panels(titles: Sequence[str], x: str, y: str, columns: int = 3) -> tuple[Figure, list[Axes]]:
-    """A figure with one labelled panel a title."""
+def panels(
+    titles: Sequence[str], x: str, y: str, columns: int = 3, *, is_narrow: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A figure with one labelled panel a title. A narrow one fits a column of a paper."""
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
     width, height = (3.3, 2.6) if columns <= 3 else (10 / columns, 2.0)
     inches = max(width * columns, 5), height * rows + 0.7
+    if is_narrow:
+        inches = COLUMN_INCHES, (2.0 if columns == 1 else 1.15) * rows + 0.7
     figure = NotebookFigure(figsize=inches, layout="constrained")
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(titles))]
+    size = 8 if is_narrow else _STYLE["font.size"]
     for panel, title in zip(axes, titles, strict=True):
-        panel.set(
-            title=fill(
-                plain(title), int(13.5 * width) if columns > 1 else 70, break_on_hyphens=False
-            ),
-            xlabel=x,
-            ylabel=y,
+        characters = int(12.5 * inches[0] / columns)
+        lines = (
+            fill(plain(line), characters, break_on_hyphens=False) for line in title.split("\n")
         )
-        panel.tick_params(labelsize=_STYLE["font.size"])  # ticks are made only when it is drawn
+        panel.set_title("\n".join(lines), size=size)
+        panel.set_xlabel(x, size=size)
+        panel.set_ylabel(y, size=size)
+        panel.tick_params(labelsize=size)  # ticks are made only when it is drawn
     return figure, axes
 
 
+def caption_of(figure: Figure) -> str:
+    """The figure's label if it has one, or else what its axes show."""
+    if figure.get_label():
+        return str(figure.get_label())
+    across = next(filter(None, (axes.get_xlabel() for axes in figure.axes)), "")
+    up = next(filter(None, (axes.get_ylabel() for axes in figure.axes)), figure.get_supylabel())
+    words = " ".join((f"{up}, against {across}" if up else across).split()).replace("\\$", "$")
+    return f"{words[:1].upper()}{words[1:]}."
+
+
 def legend(figure: Figure) -> Figure:
-    """One legend below all panels."""
+    """One legend below all panels, in place of any that it had."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
+    figure.legends.clear()
     if entries:
-        fit = int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, entries))))
+        width = figure.get_figwidth()
+        labels = [fill(label, int(13 * (width - 0.6)), drop_whitespace=False) for label in entries]
+        fit = int(width / (0.55 + 0.06 * max(map(len, entries))))
         below: Any = "outside lower center"
-        figure.legend(list(entries.values()), list(entries), loc=below, ncols=max(fit, 1))
+        size = 8 if width <= COLUMN_INCHES else None
+        figure.legend(list(entries.values()), labels, loc=below, ncols=max(fit, 1), fontsize=size)
     return figure
-
-
-def curve_figure(curve: Curve, title: str, across: str = f"bid ({MONEY} per W)") -> Figure:
-    """A bidder's utility against its bid, with the truth and a lie marked."""
-    figure, (axes,) = panels([title], across, f"utility ({MONEY})")
-    axes.axhline(curve.truth.utility, color="0.75", linewidth=0.8, linestyle=":")
-    axes.plot(curve.bids, curve.utility, color=COLOURS[0])
-    axes.plot(*curve.truth, "o", color="black", label=f"truth: bid {curve.truth.bid:.7g}")
-    if curve.best != curve.truth:
-        gain = curve.best.utility - curve.truth.utility
-        label = f"lie: bid {curve.best.bid:.7g}, gain {gain:.4g}"
-        axes.plot(*curve.best, "*", color=COLOURS[1], markersize=12, label=label)
-    elif curve.truth.utility < 0:
-        axes.axhline(0, color=COLOURS[1], linewidth=0.8, label="staying away")
-    else:
-        axes.plot([], [], " ", label="no lie gains")
-    changing = curve.bids[curve.utility != curve.utility[-1]]
-    reach = 1.5 * max(curve.truth.bid, curve.best.bid, changing.max(initial=0))
-    if 0 < reach < curve.bids[-1]:
-        axes.set_xlim(-0.03 * reach, reach)
-    return legend(figure)

@@ -4,12 +4,12 @@ import base64
 import io
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from experiments.base.records import Row
 from experiments.base.result import Result
-from experiments.output.drawing import style
+from experiments.output.drawing import caption_of, style
+from experiments.output.notebook import template
 from experiments.output.saved_market import SavedExample
 from experiments.output.sections import Section
 from mechanisms.files.atomic import replacing
@@ -25,7 +25,10 @@ def write_report(
 ) -> None:
     """Write into `drafts` the files that will stand in `folder`."""
     with style():
-        plots = {name: _save_figure(f, drafts / name) for name, f in result.figures().items()}
+        plots = {
+            name: {"caption": caption_of(figure), "png": _save_figure(figure, drafts / name)}
+            for name, figure in result.figures().items()
+        }
     shown = []
     for saved in saved_markets:
         saved.write(drafts)
@@ -37,10 +40,7 @@ def write_report(
                 "file": saved.path(drafts).read_text(encoding="utf-8"),
             }
         )
-    pages = Environment(
-        loader=PackageLoader("experiments.output"), autoescape=True, undefined=StrictUndefined
-    )
-    report = pages.get_template("report.html").generate(
+    report = template("report.html").generate(
         manifest=manifest,
         verdicts=[part for part in sections if not part.details and not part.if_unsaved],
         details=[part for part in sections if part.details],

@@ -9,6 +9,9 @@ import pandas as pd
 from experiments.base.records import Row
 
 Format = Callable[[Row], str]
+#: The header of a column that gives the gain before it as a share of truthful utility.
+SHARE = "share"
+SHARE_MEANS = 'Share is the gain as a share of truthful utility, or "from 0" if that is 0.'
 
 
 def rounded(value: Any, digits: int = 3) -> str:
@@ -42,6 +45,29 @@ def number(column: str, digits: int = 3) -> Format:
 
 def share(column: str) -> Format:
     return lambda row: percent(row[column])
+
+
+def of_truthful_utility(gain: float, truthful_utility: float) -> str:
+    """A gain as a share of what the truth earns."""
+    if pd.isna(gain) or (gain and pd.isna(truthful_utility)):
+        return "-"
+    if not gain:
+        return "0%"
+    if truthful_utility <= 1e-9 * abs(gain):
+        return "from 0" if gain > 0 and truthful_utility >= -1e-9 * gain else "-"
+    part = gain / truthful_utility
+    if abs(part) >= 0.1:
+        return f"{part:,.0%}"
+    return f"{part:.{_decimals(abs(part))}%}" if abs(part) >= 1e-6 else f"{100 * part:.1g}%"
+
+
+def gain_share(gain: str, truthful_utility: str) -> Format:
+    return lambda row: of_truthful_utility(row[gain], row.get(truthful_utility, math.nan))
+
+
+def gain_share_from(gain: str, utility: str) -> Format:
+    """Where `utility` is that with the gain."""
+    return lambda row: of_truthful_utility(row[gain], row[utility] - row[gain])
 
 
 def estimate(column: str, interval: str | None = None) -> Format:

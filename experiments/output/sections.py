@@ -1,6 +1,6 @@
 """A result as titled tables and sentences, the same for the terminal and the report."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from experiments.incentives.round_numbers import digits_apart
 from experiments.output.formats import Format, number, text
 
 LABELS = ("market", "scenario", "mechanism", "cell")
+_KEYS = (*LABELS, "strategy", "rivals", "scheme", "claim", "relay")
 FEW_RELAYS = 12  # with more, a table leaves out those that have nothing to show
 
 
@@ -28,6 +29,10 @@ class Section:
     tones: Mapping[str, str] = field(default_factory=dict)
     #: A shell command, which must not be wrapped.
     command: str = ""
+    #: How many of the first columns say what a row is about.
+    keys: int = 1
+    #: A shorter form, which the terminal shows unless it is asked for details.
+    brief: "Section | None" = None
 
 
 class Group(NamedTuple):
@@ -45,7 +50,8 @@ def section(
     tones: Mapping[str, str] | None = None,
 ) -> Section:
     rows = [[cell(row) for cell in columns.values()] for row in table.to_dict("records")]
-    return Section(title, list(columns), rows, notes, details=details, tones=tones or {})
+    keys = max((n for n, name in enumerate(columns, 1) if name in _KEYS), default=1)
+    return Section(title, list(columns), rows, notes, details, tones=tones or {}, keys=keys)
 
 
 def valuation_and_bid(table: pd.DataFrame, bid: str) -> dict[str, Format]:
@@ -103,3 +109,9 @@ def groups(
         return
     for _, part in table.groupby(keys, sort=False, dropna=False):
         yield Group(heading(result, part.iloc[0], keys), part)
+
+
+def in_brief(sections: Iterable[Section]) -> list[Section]:
+    """What is shown when details are not asked for."""
+    brief = (part.brief or part for part in sections if not part.details)
+    return [part for part in brief if part.header or part.notes]

@@ -1,6 +1,8 @@
 """The colour and the marker of each mechanism and strategy, the same in every figure."""
 
 import zlib
+from collections.abc import Iterable
+from itertools import product
 from typing import NamedTuple
 
 
@@ -40,3 +42,24 @@ def style_of(name: str) -> Style:
     family = _BUILT_IN.get(name.partition(":")[0])
     own_colour = _OTHER_COLOURS[colour % len(_OTHER_COLOURS)]
     return Style(family.colour if family else own_colour, _OTHER_MARKERS[marker])
+
+
+def styles_of(names: Iterable[str]) -> dict[str, Style]:
+    """For the series of one figure. Where two would look alike, the later gets another look."""
+    names = list(dict.fromkeys(names))
+    styles = {name: _BUILT_IN[name] for name in names if name in _BUILT_IN}
+    colours = (*_OTHER_COLOURS, *(style.colour for style in _BUILT_IN.values()))
+    markers = _OTHER_MARKERS + "osv^DXP<>p"
+    for name in names:
+        if name in styles:
+            continue
+        own = style_of(name)
+        used_colours = [style.colour for style in styles.values()]
+        used_markers = [style.marker for style in styles.values()]
+        choices = product((own.colour, *colours), own.marker + markers)
+        styles[name] = min(
+            (style for style in map(Style._make, choices) if style not in styles.values()),
+            key=lambda style: (used_colours.count(style.colour), used_markers.count(style.marker)),
+            default=own,
+        )
+    return {name: styles[name] for name in names}

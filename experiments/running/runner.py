@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from rich.console import Console
@@ -105,7 +105,8 @@ def run(study: Study, execution: Execution) -> Result:
             next(chunks, None)  # lets the engine finish in good order
         for experiment in study.experiments:
             experiment.check_service()
-        result = replace(study.combine(parts), draw=KINDS[study.command].figures)
+        chosen = [plugin for experiment in study.experiments for plugin in experiment.chosen()]
+        result = KINDS[study.command].presented(study.combine(parts), chosen)
         if store and cells:
             streams = [step.stream for plan in plans for step in plan if step.stream]
             try:
@@ -130,7 +131,8 @@ def _finish_folder(store: Store, cells: CellTable, streams: list[str], result: R
     from experiments.output.folder import write_report
 
     kind = KINDS[result.command]
-    sections, saved_markets = kind.sections(result), kind.saved_markets(result)
+    sections = kind.sections(result, short_names=True)
+    saved_markets = kind.saved_markets(result, short_names=True)
     with store.outputs.drafting() as drafts:
         write_report(drafts, store.folder, result, sections, saved_markets, store.manifest)
 

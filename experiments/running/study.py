@@ -72,6 +72,7 @@ class Study:
             {name: _stack(tables, swept) for name, tables in details.items()},
             swept=swept,
             lies=[lie for result in results for lie in result.lies],
+            audited=[one for result in results for one in result.audited],
             crashes=[crash for result in results for crash in result.crashes],
         )
 

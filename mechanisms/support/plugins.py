@@ -1,7 +1,8 @@
 """Loading a mechanism, a strategy or a rule from its name.
 
 A name is `built-in`, `entry-point`, `file.py:Class` or `package.module:Class`, followed by any
-`:key=value` parameters, and perhaps by a suffix such as `+myerson`.
+`:key=value` parameters, and perhaps by a suffix such as `+myerson`. Every plug-in takes the
+parameter `label`, which is its name in tables and figures.
 """
 
 import importlib
@@ -46,6 +47,8 @@ class Plugin:
     is_object: bool = False
     #: The file that its name begins with, if it does.
     file: Path | None = None
+    #: What its user wants tables and figures to call it.
+    title: str | None = None
 
     def name_from(self, folder: Path) -> str:
         """The name that loads it in a command which is run in this folder."""
@@ -87,19 +90,29 @@ class Kind:
             return spec
         if not isinstance(spec, str):
             value = self._build(spec, {}, _object_label(spec))
-            return Plugin(_object_label(value), value, is_object=True)
+            return Plugin(_object_label(value), value, is_object=True, title=_title_of(value))
         for suffix in self.suffixes:
             rest, found = re.subn(f"{re.escape(suffix)}(?=:|$)", "", spec)
             if found:
-                return replace(self.suffixed(self.load(rest), suffix), label=spec)
-        target, parameters = self._find(spec)
-        value = self._build(target, _parse_parameters(parameters), spec)
+                base = self.load(rest)
+                whole = replace(self.suffixed(base, suffix), label=spec)
+                return replace(whole, title=base.title) if f"{suffix}:label=" in spec else whole
+        target, text = self._find(spec)
+        parameters = _parse_parameters(text)
+        title = next(
+            (item.partition("=")[2].strip() for item in _items(text) if _is_label(item)), ""
+        )
+        if "label" in parameters and not _takes_a_label(target):
+            del parameters["label"]
+        value = self._build(target, parameters, spec)
         is_built_in = any(target is built_in for built_in in self.built_in.values())
-        return Plugin(spec, value, built_in=is_built_in, file=file_named_by(spec))
+        file, title_given = file_named_by(spec), title or _title_of(value)
+        return Plugin(spec, value, built_in=is_built_in, file=file, title=title_given)
 
     def suffixed(self, plugin: Plugin, suffix: str) -> Plugin:
         value = self.suffixes[suffix](plugin.value)
-        return replace(plugin, label=plugin.label + suffix, value=value)
+        title = plugin.title and plugin.title + suffix
+        return replace(plugin, label=plugin.label + suffix, value=value, title=title)
 
     def _find(self, spec: str) -> tuple[Any, str]:
         name, _, rest = spec.partition(":")
@@ -168,14 +181,32 @@ def _blaming(culprit: str, call: Callable[[], Any]) -> Any:
 def _parse_parameters(text: str) -> dict[str, Any]:
     """`a=1:b=x` or `a=1,b=x` as keyword arguments: numbers, true, false, none, else text."""
     parameters: dict[str, Any] = {}
-    if not text:
-        return parameters
-    for item in re.split(r"[:,](?=\s*\w+\s*=)", text):
+    for item in _items(text):
         key, equals, value = (part.strip() for part in item.partition("="))
         if not equals or key in parameters:
             raise SettingError(f"write each parameter once, as key=value; found {brief(item)}")
         parameters[key] = _parameter_value(value)
     return parameters
+
+
+def _items(text: str) -> list[str]:
+    return re.split(r"[:,](?=\s*\w+\s*=)", text) if text else []
+
+
+def _is_label(item: str) -> bool:
+    return item.partition("=")[0].strip() == "label"
+
+
+def _takes_a_label(target: Any) -> bool:
+    with suppress(TypeError, ValueError):  # it has no signature
+        parameters = inspect.signature(target).parameters
+        return "label" in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    return False
+
+
+def _title_of(value: object) -> str | None:
+    title = getattr(value.func if isinstance(value, partial) else value, "label", None)
+    return title if isinstance(title, str) and title.strip() else None
 
 
 def _parameter_value(text: str) -> Any:

@@ -134,7 +134,19 @@ class Audited(ABC):
         return 0.0
 
     def pair_members(self) -> Ints:
+        """One of the audit's bidders for each of the user's."""
         return self.bidders
+
+    def winners_costs_and_payments(self) -> tuple[Floats, Floats]:
+        """For each bidder that wins by bidding the truth. A randomised auction is drawn once."""
+        valuations = self.valuations[self.bidders]
+        payoffs = self.auction().payoffs_at(self.bidders, valuations)
+        return (valuations * payoffs.amount)[payoffs.won], payoffs.payment[payoffs.won]
+
+    @property
+    def bid_label(self) -> str:
+        """What a figure calls its bid."""
+        return f"bid (money units for {self.terms.words.a_unit})"
 
     def spoken(self, bidder: int, bid: float) -> str | None:
         """A bid that is not a single number, in words."""

@@ -71,6 +71,11 @@ class Auditing(Experiment):
     def covered(self, line: Row) -> Coverage: ...
 
     @property
+    @abstractmethod
+    def asked_for(self) -> str | None:
+        """The name of the bidder whose utility is to be drawn."""
+
+    @property
     def extra_units(self) -> range:
         return range(FIRST_EXTRA, FIRST_EXTRA + self.edge_count)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from textwrap import fill
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from experiments.incentives.curves import POINTS, Curve, curve_through
 from experiments.incentives.flaws import diagnose
 from experiments.kinds.audit.audited import Lie
-from experiments.kinds.audit.sentences import roughly
+from experiments.kinds.audit.sentences import counted, roughly
 from experiments.kinds.audit.shrink import shrink
 from mechanisms.auctions.clearing import Clearing
 from mechanisms.auctions.rational import MOST_LINKS, RationalAuction
@@ -29,6 +30,9 @@ class Crash(NamedTuple):
     case: Case
     message: str
 
+    def __repr__(self) -> str:
+        return fill(f"Error of {', '.join(self.labels.values())}: {self.message}.", 100)
+
 
 @dataclass(frozen=True)
 class Counterexample:
@@ -46,6 +50,12 @@ class Counterexample:
     mechanism: Plugin
     #: Whether relays or destinations were removed, or numbers rounded.
     is_simplified: bool = False
+
+    def __repr__(self) -> str:
+        relays, destinations = self.case.market.linked.shape
+        sizes = f"{counted(relays, 'relay')} and {counted(destinations, 'destination')}"
+        heading = f"Counterexample to {', '.join(self.labels.values())}, with {sizes} (see `case`)."
+        return "\n".join(fill(part, 100) for part in (heading, self.explanation))
 
 
 def counterexample(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any, Self
+from numbers import Integral
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from agents.streams import CELL, Seed, stream
 from experiments.base.experiment import FIRST_EXTRA, Gate, Sink
@@ -26,7 +27,7 @@ from experiments.kinds.audit.relays import AuditedRelays
 from experiments.kinds.audit.sentences import counted
 from mechanisms.markets.case import Case
 from mechanisms.markets.edge import MOST_RELAYS, draw_edge_market
-from mechanisms.support.errors import SettingError
+from mechanisms.support.errors import SettingError, choose
 
 _EDGES_FOR_BUILT_INS = 50  # in each scenario
 _EDGES_FOR_PLUGINS = 600  # in all scenarios together
@@ -36,6 +37,10 @@ _EDGES_IF_RANDOMISED = 400  # which leaves room for the tests in expectation
 def _default_budget(settings: dict[str, Any]) -> int | None:
     built_in = all(mechanism.built_in for mechanism in settings.get("mechanism", ()))
     return BUDGET if built_in or settings.get("files") else None
+
+
+def _as_name(relay: object) -> object:
+    return str(relay) if isinstance(relay, Integral) else relay
 
 
 class Audit(AuctionExperiment, Auditing):
@@ -71,12 +76,32 @@ class Audit(AuctionExperiment, Auditing):
         "among its scenarios.",
     )
     payment_bound: PaymentBound = None
+    relay: Annotated[str | None, BeforeValidator(_as_name)] = Field(
+        None,
+        description="The relay whose utility the figure utility-by-bid shows, by name or number. "
+        "Default: a winner and a loser.",
+    )
 
     @model_validator(mode="after")
     def _draws_if_it_has_edges(self) -> Self:
         if self.files and self.edge_markets:
             raise SettingError("edge_markets applies to drawn cells, not to a market file")
         return self
+
+    @model_validator(mode="after")
+    def _has_the_relay(self) -> Self:
+        if self.relay is None:
+            return self
+        for source in self.sources:
+            case = source.case or self.draw(source.scenario, (self.seed, 0))
+            names = [case.relay_name(i) for i in range(case.market.relays)]
+            if not case.alive[names.index(choose("relay", self.relay, names))]:
+                raise SettingError(f"relay {self.relay} sits out, so it has no utility to draw")
+        return self
+
+    @property
+    def asked_for(self) -> str | None:
+        return self.relay
 
     @property
     def edge_count(self) -> int:
@@ -100,7 +125,7 @@ class Audit(AuctionExperiment, Auditing):
 
     def settings_in_force(self) -> Row:
         settings = without_idle_training(super().settings_in_force(), self.rivals)
-        del settings["edge_markets"]
+        del settings["edge_markets"], settings["relay"]  # the relay changes only a figure
         return settings if self.files else settings | {"edge_markets": len(self.extra_units)}
 
     def check_service(self) -> None:

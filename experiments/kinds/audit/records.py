@@ -158,6 +158,7 @@ class AuditTally:
     worst_pair: AuditRecord
     worst_loss: AuditRecord
     first_not_monotone: AuditRecord
+    first_tested: AuditRecord
 
     def __init__(self) -> None:
         self.markets = 0
@@ -181,6 +182,8 @@ class AuditTally:
             self.worst_pair = record
         if not self.markets or _gain(record.tie) > _gain(self.worst_tie.tie):
             self.worst_tie = record
+        if not self.markets or (record.has_winner and not self.first_tested.has_winner):
+            self.first_tested = record
         self._count(record)
         self.markets += 1
         self.tied += record.tie is not None
@@ -247,6 +250,7 @@ class AuditTally:
             "ci95": self.interval(self.manipulable),
             "liar_share": self.liars.value,
             "max_gain": self.worst.max_gain,
+            "liar_truthful_utility": self.worst.truthful_utility,
             **self.gain.named("mean_gain"),
             "ir_violations": self.ir_violations,
             "not_monotone_markets": self.not_monotone,

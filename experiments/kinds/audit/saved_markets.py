@@ -18,7 +18,7 @@ def saved_markets(result: Result) -> Iterator[SavedMarket]:
         source = "simplified from " if example.is_simplified and "market" in example.labels else ""
         yield SavedMarket(
             name=name,
-            title=f"Counterexample: {source}{', '.join(example.labels.values())}",
+            title=f"Counterexample: {source}{result.name_of(example.labels)}",
             notes=(SIMPLIFIED,) if example.is_simplified else (),
             explanation=example.explanation,
             case=example.case,
@@ -30,7 +30,7 @@ def saved_markets(result: Result) -> Iterator[SavedMarket]:
     for name, crash in named(result.crashes, "error-").items():
         yield SavedMarket(
             name=name,
-            title=f"Error on an edge market: {', '.join(crash.labels.values())}",
+            title=f"Error on an edge market: {result.name_of(crash.labels)}",
             explanation=f"{crash.message}.",
             case=crash.case,
             figure_shows=None,

@@ -22,6 +22,7 @@ from experiments.kinds.audit.edges import (
     enlarged,
     in_expectation,
 )
+from experiments.kinds.audit.illustration import MOST_MARKETS, Illustration
 from experiments.kinds.audit.records import ESTIMATES, AuditRecord, AuditTally
 from experiments.kinds.audit.suspicions import Strongest, confirm_in_cells
 from mechanisms.support.errors import InputError, InputWarning, PluginError
@@ -64,6 +65,7 @@ def summarise(audit: "Auditing", records: Iterable[AnyRecord], recall: Recall) -
     return replace(
         Result.of(audit.command, lines),
         lies=lies,
+        audited=[auction.illustration(recall) for auction in auctions],
         crashes=[crash for auction in auctions if (crash := auction.crash())],
     )
 
@@ -154,6 +156,18 @@ class _Summary:
         if self.loss is not None and self.cells.causes_losses:
             return replace(self.loss, in_edge_market=self.edge_loss)
         return self.edge_loss
+
+    def illustration(self, recall: Recall) -> Illustration:
+        """Its curves are from the market with the worst lie, or else the first with a winner."""
+        cells, asked_for = self.cells, self.audit.asked_for
+        record = cells.worst if cells.manipulable else cells.first_tested
+        key, lie = record.key, record.lie if record.liars else None
+        if record.cell is None:
+            return Illustration(partial(recall, key), [key.source], key.source, lie, asked_for)
+        markets = range(min(cells.markets, MOST_MARKETS))
+        if asked_for is not None and record.cell != 0:
+            return Illustration(partial(recall, key), markets, 0, None, asked_for)
+        return Illustration(partial(recall, key), markets, record.cell, lie, asked_for)
 
     def crash(self) -> Any:
         if not self.edges.smallest_errors:

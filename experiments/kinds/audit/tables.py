@@ -1,6 +1,7 @@
 """What `audit` shows: the verdicts, the worst lies, pairs, and each relay of a file."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -9,7 +10,15 @@ from experiments.base.result import Result
 from experiments.kinds.audit.audited import Terms
 from experiments.kinds.audit.link_summary import link_section
 from experiments.kinds.audit.relays import AuditedRelays
-from experiments.output.formats import Format, number, percent_range, rounded, text
+from experiments.output.formats import (
+    SHARE,
+    Format,
+    gain_share,
+    number,
+    percent_range,
+    rounded,
+    text,
+)
 from experiments.output.sections import (
     FEW_RELAYS,
     Section,
@@ -21,6 +30,8 @@ from experiments.output.sections import (
     valuation_and_bid,
 )
 
+_FEW_AUCTIONS = 3  # with more, the terminal is brief unless it is asked for details
+_SHARE_MEANS = 'Share is the max gain over that liar\'s truthful utility, or "from 0" if that is 0.'
 _TONES = {"no-gain-found": "good"} | dict.fromkeys(
     ["manipulable", "causes-losses", "breaks-a-claim", "nothing-tested", "unconfirmed"], "bad"
 )
@@ -31,14 +42,14 @@ def sections(result: Result) -> Iterator[Section]:
 
 
 def sections_in(terms: Terms, result: Result) -> Iterator[Section]:
-    yield _verdicts(result, terms)
-    findings = []
-    for row in result.table.to_dict("records"):
-        sentences = " ".join(_findings(row, terms))
-        if sentences:
-            findings.append(f"{heading(result, row, keys_of(result, result.table))}: {sentences}")
-    if findings:
-        yield Section("What was found", notes=findings)
+    verdicts = _verdicts(result, terms)
+    findings = _findings_section(result, terms, in_full=True)
+    if len(result.table) > _FEW_AUCTIONS:
+        verdicts = replace(verdicts, brief=_brief_verdicts(result, terms))
+        findings = replace(findings, brief=_findings_section(result, terms, in_full=False))
+    yield verdicts
+    if findings.notes:
+        yield findings
     if "coalition_markets" in result.table:
         yield _coalitions(result, terms)
     if "link_lies" in result.tables:
@@ -46,8 +57,36 @@ def sections_in(terms: Terms, result: Result) -> Iterator[Section]:
     if "relays" in result.tables:
         yield from _relay_sections(result)
     if result.lies and len(result.table) > 1:
-        hint = "--details shows each failure in a small market, and --out DIR saves it to replay."
+        hint = "--details explains each failure in a small market. --out DIR saves it to replay."
         yield Section("", notes=[hint], if_unsaved=True)
+
+
+def _findings_section(result: Result, terms: Terms, in_full: bool) -> Section:
+    notes = []
+    for row in result.table.to_dict("records"):
+        if sentences := " ".join(_findings(row, terms, in_full)):
+            notes.append(f"{heading(result, row, keys_of(result, result.table))}: {sentences}")
+    return Section("What was found" if notes else "", notes=notes)
+
+
+def _brief_verdicts(result: Result, terms: Terms) -> Section:
+    table, bidder, cell = result.table, terms.words.bidder, terms.cell
+    columns, notes = key_columns(result, table) | {"verdict": _verdict}, []
+    if "market" not in table:
+        columns[f"{cell}s"] = _cell_count("manipulable_markets")
+        notes.append(f"The counts are of {cell}s in which some {bidder} gains by lying")
+    if table.edge_markets.any():
+        columns["edge markets"] = _edge_count
+        notes.append("and of small edge markets with a lie or a loss")
+    columns |= {"max gain": _max_gain, SHARE: _max_gain_share}
+    sentences = [f"{', '.join(notes)}."] if notes else []
+    sentences.append(_SHARE_MEANS)
+    if (table.method.eq("search") & table.passes).any():
+        sentences.append("Some passes rest on a search, which can miss a narrow range of bids.")
+    if table.passes.any():
+        sentences.append("A pass covers only the markets that were audited.")
+    notes = [" ".join(sentences), *_about_draws(table, terms)]
+    return section(f"Can one {bidder} gain by lying?", table, columns, notes, tones=_TONES)
 
 
 def _verdicts(result: Result, terms: Terms) -> Section:
@@ -69,6 +108,9 @@ def _verdicts(result: Result, terms: Terms) -> Section:
         columns["edge markets"] = _edge_count
         notes.append("Edge markets: those with a lie or a loss, when the rivals bid anything.")
     columns["max gain"] = _max_gain
+    if table.max_gain.any():
+        columns[SHARE] = _max_gain_share
+        notes.append(_SHARE_MEANS)
     if table.budget.notna().any():
         notes.append(
             f"Search: {rounded(table.budget.max(), 6)} bids tried for each {bidder} that has no "
@@ -79,20 +121,23 @@ def _verdicts(result: Result, terms: Terms) -> Section:
             f"Search: each {bidder} was probed where its {terms.words.job} changes; --budget tries "
             "more bids."
         )
-    if table.randomised.any():
-        notes += [
-            f"A randomised mechanism is judged by expected utility, on fresh draws. {assumption}"
-            for assumption in table.assumption.dropna().unique()
-        ]
-        if "market" not in table:
-            notes.append(
-                "Only its strongest suspicions are tested, until one is confirmed. So its counts "
-                f"and its gain are lower bounds, and say nothing of the share of {cell}s."
-            )
-        else:
-            notes.append(f"Unless a full sample tested it, a {bidder}'s utility is a rough mean.")
+    notes += _about_draws(table, terms)
     notes += _coverage(result)
     return section(f"Can one {bidder} gain by lying?", table, columns, notes, tones=_TONES)
+
+
+def _about_draws(table: pd.DataFrame, terms: Terms) -> Iterator[str]:
+    if not table.randomised.any():
+        return
+    for assumption in table.assumption.dropna().unique():
+        yield f"A randomised mechanism is judged by expected utility, on fresh draws. {assumption}"
+    if "market" not in table:
+        yield (
+            "Only its strongest suspicions are tested, until one is confirmed. So its counts "
+            f"and its gain are lower bounds, and say nothing of the share of {terms.cell}s."
+        )
+    else:
+        yield f"Unless a full sample tested it, a {terms.words.bidder}'s utility is a rough mean."
 
 
 def _verdict(row: Row) -> str:
@@ -121,6 +166,12 @@ def _max_gain(row: Row) -> str:
     return "-" if is_elsewhere or is_unknown else rounded(row["max_gain"])
 
 
+def _max_gain_share(row: Row) -> str:
+    if _max_gain(row) == "-":
+        return "-"
+    return gain_share("max_gain", "liar_truthful_utility")(row)
+
+
 def _coverage(result: Result) -> list[str]:
     """One sentence for all that passed, or else the first one, with a pointer to the others."""
     passed = result.table[result.table.coverage.notna()]
@@ -135,7 +186,8 @@ def _coverage(result: Result) -> list[str]:
     return [f"What a pass covers, as for {auction}: {first.coverage}"]
 
 
-def _findings(row: Row, terms: Terms) -> Iterator[str]:
+def _findings(row: Row, terms: Terms, in_full: bool) -> Iterator[str]:
+    """In brief, the worst lie and every warning are kept, and the explanations are left out."""
     bidder, cell = terms.words.bidder, terms.cell
     if row["verdict"] == "nothing-tested":
         where = "" if "market" in row else f" in any {cell}"
@@ -156,10 +208,10 @@ def _findings(row: Row, terms: Terms) -> Iterator[str]:
             f"no {cell}{_condition(row['edge_condition'])}."
         )
     lies = ["worst_lie", "any_valuation_lie"] if row["any_valuation_markets"] else ["edge_lie"]
-    for key in (*lies, "diagnosis", "rise", "unconfirmed"):
+    for key in (*lies, *(("diagnosis", "rise") if in_full else ()), "unconfirmed"):
         if pd.notna(row[key]):
             yield row[key]
-    if row["not_monotone_markets"]:
+    if row["not_monotone_markets"] and (in_full or row["verdict"] != "manipulable"):
         opening = "A"
         if "market" not in row:
             opening = f"In {row['not_monotone_markets']:,} of {row['markets']:,} {cell}s a"
@@ -177,13 +229,13 @@ def _findings(row: Row, terms: Terms) -> Iterator[str]:
     if row["unresolved_relays"]:
         count = row["unresolved_relays"]
         yield f"{bidder.capitalize()}s whose own gain is lost in rounding: {count:,}."
-    if pd.notna(row["repair"]):
+    if pd.notna(row["repair"]) and in_full:
         yield _repair(row, terms)
     if row["randomised"] and row["held_in_every_draw"]:
         yield f"It was truthful in each of the {row['single_draws']:,.0f} single draws tried."
     elif row["randomised"]:
         yield f"Not every draw passes: a {bidder} that knew the draw could gain, or avoid a loss."
-    if pd.notna(row["tie"]):
+    if pd.notna(row["tie"]) and in_full:
         yield row["tie"]
     if row["edge_errors"]:
         yield (
@@ -236,6 +288,7 @@ def _relay_sections(result: Result) -> Iterator[Section]:
             columns |= {
                 "truthful utility": number("truthful_utility", 4),
                 "gain": number("gain", 4),
+                SHARE: gain_share("gain", "truthful_utility"),
             }
             yield section(title, shown, columns, details=len(result.table) > 1)
 

@@ -209,6 +209,15 @@ class AuditedTable(AuditedFunction):
     def pair_members(self) -> Ints:
         return self.bidders[:: self.lines_a_bidder]
 
+    def winners_costs_and_payments(self) -> tuple[Floats, Floats]:
+        payoffs = self.at(self.market.bids).baseline
+        costs = (self.market.bids * payoffs.amount).sum(axis=1)
+        return costs[payoffs.won], payoffs.payment[payoffs.won]
+
+    @property
+    def bid_label(self) -> str:
+        return "place on a line through its bids for the tasks"
+
     def spoken(self, bidder: int, bid: float) -> str:
         return spoken(self.real_bid(bidder, bid), 6)
 

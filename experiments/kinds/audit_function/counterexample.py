@@ -232,4 +232,5 @@ def _curve(
     if witness.bids.ndim == 1 or bid is None:
         return curve
     shares = (curve.bids - valuation) / (bid - valuation)
-    return Curve(shares, curve.utility, Mark(0, curve.truth.utility), Mark(1, curve.best.utility))
+    truth, best = Mark(0, curve.truth.utility), Mark(1, curve.best.utility)
+    return replace(curve, bids=shares, truth=truth, best=best)

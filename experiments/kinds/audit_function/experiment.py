@@ -86,6 +86,12 @@ class FunctionAudit(Auditing):
     )
     coalitions: bool = Field(False, description="Also search pairs of bidders for a joint gain.")
     payment_bound: PaymentBound = None
+    bidder: int | None = Field(
+        None,
+        ge=0,
+        description="The bidder of the first market whose utility the figure utility-by-bid shows. "
+        "Default: a winner and a loser.",
+    )
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -101,6 +107,10 @@ class FunctionAudit(Auditing):
         if self.claims and isinstance(self.auction.value, MyersonPayments):
             raise SettingError("claims cannot be checked with +myerson, which prices few outcomes")
         return self
+
+    @property
+    def asked_for(self) -> str | None:
+        return None if self.bidder is None else str(self.bidder)
 
     @property
     def is_listed(self) -> bool:
@@ -134,7 +144,9 @@ class FunctionAudit(Auditing):
         return 1
 
     def settings_in_force(self) -> Row:
-        return super().settings_in_force() | {"edge_markets": self.edge_count}
+        settings = super().settings_in_force() | {"edge_markets": self.edge_count}
+        del settings["bidder"]  # it changes only a figure
+        return settings
 
     def function_in(self, index: int) -> AuditedFunction:
         market = market_at(self, index)
@@ -154,6 +166,8 @@ class FunctionAudit(Auditing):
                 f"draw {self.draw.label} gave different markets for the same seed. It must draw "
                 "only from `rng`, or from the global `random` or `np.random`"
             )
+        if self.bidder is not None and self.bidder >= (count := len(market_at(self, 0).bids)):
+            raise SettingError(f"bidder: those of the first market are 0 to {count - 1}")
         is_repeatable = repeats(partial(self._first_outcome, None))
         with suppress(PluginError):
             equal_bid = sum(self.bid_range) / 2

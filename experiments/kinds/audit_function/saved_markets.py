@@ -69,7 +69,7 @@ class SavedScript(SavedExample):
 
 def saved_markets(result: Result) -> Iterator[SavedScript]:
     for name, example in named(result.counterexamples).items():
-        auction = ", ".join(v for k, v in example.labels.items() if k != "scenario")
+        auction = result.name_of({k: v for k, v in example.labels.items() if k != "scenario"})
         yield SavedScript(
             name=name,
             title=f"Counterexample: {auction}",
@@ -79,9 +79,10 @@ def saved_markets(result: Result) -> Iterator[SavedScript]:
             replay_note="Where the audit was run, this replays it:",
         )
     for name, crash in named(result.crashes, "error-").items():
+        auction = result.name_of({"mechanism": crash.labels["mechanism"]})
         yield SavedScript(
             name=name,
-            title=f"Error on an edge market: {crash.labels['mechanism']}",
+            title=f"Error on an edge market: {auction}",
             explanation=f"{crash.message}.",
             example=crash,
             figure_shows=None,

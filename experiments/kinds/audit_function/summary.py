@@ -50,7 +50,8 @@ def summarise_with_claims(audit: "FunctionAudit", records: Iterable[AnyRecord]) 
     if audit.is_listed:
         line |= _without_intervals(line)
     lies = [*result.lies, *broken]
-    return replace(Result.of(audit.command, [line]), lies=lies, crashes=result.crashes)
+    with_claims = Result.of(audit.command, [line])
+    return replace(with_claims, lies=lies, crashes=result.crashes, audited=result.audited)
 
 
 def _without_intervals(line: Row) -> Row:

@@ -48,10 +48,20 @@ class Allocation(AuctionExperiment):
             )
 
     def summarise(self, records: Iterable[AllocationRecord]) -> Result:
-        lines = [record.columns() | {"relays": record.relays} for record in records]
+        lines = [record.columns() | {"relays": self._with_costs(record)} for record in records]
         result = Result.of(self.command, lines)
         result.tables["relays"] = result.tables["relays"].astype({"destination": "Int64"})
         return result
+
+    def _with_costs(self, record: AllocationRecord) -> list[Row]:
+        """These follow from the market, so they need not be stored."""
+        index = record.key.source if record.cell is None else record.cell
+        processing_w = self.run_at(record.key, index).case.market.processing_power_w.tolist()
+        rows = []
+        for row, own_w in zip(record.relays, processing_w, strict=True):
+            energy_w = 0.0 if row["destination"] is None else row["power_w"] + own_w
+            rows.append(row | {"energy_w": energy_w, "cost": (row["valuation"] or 0) * energy_w})
+        return rows
 
 
 def _allocation_by_relay(case: Case, auction: WhatIf) -> Iterator[Row]:

@@ -12,7 +12,9 @@ def sections(result: Result) -> Iterator[Section]:
     results: dict[str, Format] = {
         "serves": text("destination_name"),
         "power W": number("power_w", 4),
+        "energy W": number("energy_w", 4),
         "rate Mbps": number("rate_mbps", 4),
+        "cost": number("cost", 4),
         "payment": number("payment", 4),
         "utility": number("utility", 4),
     }
@@ -31,6 +33,8 @@ def sections(result: Result) -> Iterator[Section]:
             notes.append("* Indispensable, so priced against its own max_bid.")
         columns = {"relay": _flagged_name, **valuation_and_bid(shown, "bid"), **results}
         yield section(title, shown, columns, notes)
+    note = "Energy is transmit plus processing power. Cost is the valuation times the energy."
+    yield Section("", notes=[note])
 
 
 def _flagged_name(row: Row) -> str:

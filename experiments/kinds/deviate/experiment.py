@@ -136,6 +136,7 @@ class Deviation(AuctionExperiment):
                 profitable=int((gain > 0).sum()),
                 total_bs_change=float(mean.bs_change[case.alive].sum()),
                 clipped_bids=clipped_bids[position],
+                truthful_utility=float(mean.truthful_utility[case.alive].sum()),
                 levels=gain_by_level(case, mean.gain),
                 relays=_score_by_relay(case, mean) if self.files else None,
             )

@@ -42,6 +42,10 @@ class DeviationRecord(Record):
     levels: list[LevelGain] = unlisted("levels")
     #: Set for a market file.
     relays: list[Row] | None = unlisted("relays", None)
+    #: Summed over the live relays.
+    truthful_utility: float | None = unlisted("truthful_utility", None)
+
+    added_later = ("_truthful_utility",)
 
 
 class DeviationTally:
@@ -50,6 +54,7 @@ class DeviationTally:
         self.clipped_bids = 0
         self.max_gain = -np.inf
         self.gain, self.profitable, self.bs_change = Mean(), Mean(), Mean()
+        self.truthful_utility = Mean()
         self.gain_by_level: dict[int, Mean] = defaultdict(Mean)
         self.profitable_by_level: dict[int, Mean] = defaultdict(Mean)
 
@@ -61,6 +66,8 @@ class DeviationTally:
         self.gain.add(record.total_gain, record.live_relays)
         self.profitable.add(record.profitable, record.live_relays)
         self.bs_change.add(record.total_bs_change, record.live_relays)
+        if record.truthful_utility is not None:
+            self.truthful_utility.add(record.truthful_utility, record.live_relays)
         for part in record.levels:
             self.gain_by_level[part.level].add(part.total_gain, part.relays)
             self.profitable_by_level[part.level].add(part.profitable, part.relays)
@@ -70,11 +77,13 @@ class DeviationTally:
         return self.last.labels | {"strategy": self.last.strategy, "rivals": self.last.rivals}
 
     def line(self) -> Row:
+        has_all = self.truthful_utility.samples == self.gain.samples
         line = {
             "markets": self.markets,
             "mean_gain": self.gain.value,
             "ci95": self.gain.interval,
             "max_gain": self.max_gain,
+            "truthful_utility": self.truthful_utility.value if has_all else None,
             "profitable_share": self.profitable.value,
             **self.bs_change.named("bs_change"),
             "clipped_bids": self.clipped_bids,

@@ -19,6 +19,7 @@ class Score(NamedTuple):
 
     gain: Floats
     bs_change: Floats
+    truthful_utility: Floats
 
 
 def score(auction: WhatIf, valuations: Floats, honest: Consequences, bids: Floats) -> Score:
@@ -26,6 +27,7 @@ def score(auction: WhatIf, valuations: Floats, honest: Consequences, bids: Float
     return Score(
         gain=real_gain(auction, everyone, lying.payoffs, honest.payoffs, valuations),
         bs_change=lying.bs_change - honest.bs_change,
+        truthful_utility=honest.payoffs.utility(valuations),
     )
 
 

@@ -1,5 +1,6 @@
 """What `deviate` shows: gains by strategy, by rivals and by battery."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,13 +8,23 @@ import pandas as pd
 
 from experiments.base.result import Result
 from experiments.base.statistics import few_cells_notes
-from experiments.output.formats import Format, estimate, number, percent, share, text
+from experiments.output.formats import (
+    SHARE,
+    Format,
+    estimate,
+    gain_share,
+    number,
+    percent,
+    share,
+    text,
+)
 from experiments.output.sections import Section, grid_section, groups, key_columns, section
 
 _FEW_LINES = 3  # with more, the tables by battery are details
 _FEW_AUCTIONS = 2  # with more, a summary comes first and the tables by strategy are details
+_MEAN_SHARE = gain_share("mean_gain", "truthful_utility")
 _OF_STRATEGIES = (
-    "Profit is the share of relays that gain. "
+    "Gainers are the relays that gain. "
     "BS change is the effect of one deviation on the base station's utility."
 )
 
@@ -29,7 +40,9 @@ def sections(result: Result) -> Iterator[Section]:
             yield replace(part, details=len(result.table) > _FEW_LINES)
     note = (
         "Gain is a relay's utility under the strategy, less its utility when truthful, "
-        "averaged over all relays or at most for one."
+        "averaged over all relays or at most for one. "
+        "Share is the mean gain as a share of the mean truthful utility, "
+        'or "from 0" if that is 0.'
     )
     if result.table.ci95_low.notna().any():
         note += " ± gives a 95% interval over cells."
@@ -51,11 +64,14 @@ def _best_of_each(result: Result) -> Section:
     columns = {k: v for k, v in key_columns(result, table, *rivals).items() if k != "strategy"}
     columns |= {"max gain": number("max_gain"), "by": _short_name("by")}
     columns |= {"best mean gain": estimate("mean_gain", "ci95"), "from": _short_name("strategy")}
-    return section("What does a lie gain?", pd.DataFrame(rows), columns)
+    columns[SHARE] = _MEAN_SHARE
+    note = "A strategy such as x0.5 bids that multiple of its valuation."
+    return section("What does a lie gain?", pd.DataFrame(rows), columns, [note])
 
 
 def _short_name(column: str) -> Format:
-    return lambda row: text(column)(row).replace(":factor=", " x")
+    """A multiple of the valuation, as in "x0.5", for the built-ins that bid one."""
+    return lambda row: re.sub(r"^(shading|overbidding):factor=", "x", text(column)(row))
 
 
 def _by_strategy(result: Result) -> Iterator[Section]:
@@ -64,8 +80,9 @@ def _by_strategy(result: Result) -> Iterator[Section]:
     columns = {
         "strategy": text("strategy"),
         "mean gain": mean_gain,
+        SHARE: _MEAN_SHARE,
         "max gain": number("max_gain"),
-        "profit": share("profitable_share"),
+        "gainers": share("profitable_share"),
         "BS change": estimate("bs_change"),
     }
     for title, part in groups(result, result.table, "rivals"):
@@ -90,5 +107,5 @@ def _best_by_battery(result: Result, levels: pd.DataFrame) -> Section:
     for auction, part in groups(result, levels, *extra):
         best = part.groupby("battery").profitable_share.max()
         rows.append([auction, *(percent(best[b]) if b in best else "-" for b in batteries)])
-    title = "Relays that profit, by battery, under the strategy that helps the most of them"
+    title = "Relays that gain, by battery, under the strategy that helps the most of them"
     return Section(title, ["auction", *(f"{battery:g}" for battery in batteries)], rows)

@@ -8,7 +8,15 @@ from experiments.base.records import Row
 from experiments.base.result import Result
 from experiments.base.statistics import few_cells_notes
 from experiments.kinds.equilibrium.convergence import MOST_REGRET
-from experiments.output.formats import estimate, number, percent, text
+from experiments.output.formats import (
+    SHARE,
+    SHARE_MEANS,
+    estimate,
+    gain_share,
+    number,
+    percent,
+    text,
+)
 from experiments.output.sections import Section, groups, section
 
 _KNOWLEDGE = {
@@ -24,6 +32,7 @@ def sections(result: Result) -> Iterator[Section]:
     incentives = {
         "mechanism": text("mechanism"),
         "gain from lying": estimate("truthful_gain"),
+        SHARE: gain_share("truthful_gain", "truthful_utility"),
         "utility": estimate("utility"),
         "worst regret": _regret_cell,
         "bids": _bids,
@@ -47,7 +56,7 @@ def sections(result: Result) -> Iterator[Section]:
         yield section(knowing, part, incentives, list(_about_relays(part)), tones=tones)
         yield section("What it costs the base station", pd.DataFrame(_cost_rows(part)), costs)
         yield section(f"{title}, in detail", part, details, details=True)
-    yield Section("", notes=list(_notes(result.table)))
+    yield Section("", notes=[*_notes(result.table), SHARE_MEANS])
 
 
 def _about_relays(part: pd.DataFrame) -> Iterator[str]:

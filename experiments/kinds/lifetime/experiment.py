@@ -62,7 +62,7 @@ class Lifetime(RepeatedGames):
     )
     rounds: int = Field(300, ge=1, le=100_000, description="Rounds in a life.")
     discount: float = Field(
-        1.0, gt=0, le=1, description="What a profit is worth if it comes one round later."
+        1.0, gt=0, le=1, description="What utility is worth if it comes one round later."
     )
     levels: int = Field(400, ge=2, description="Levels of battery at which a plan is worked out.")
     states: int = Field(

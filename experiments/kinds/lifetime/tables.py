@@ -7,7 +7,15 @@ import pandas as pd
 from experiments.base.records import Row
 from experiments.base.result import Result
 from experiments.base.statistics import few_cells_notes
-from experiments.output.formats import Format, estimate_and_ends, number, text
+from experiments.output.formats import (
+    SHARE,
+    SHARE_MEANS,
+    Format,
+    estimate_and_ends,
+    gain_share,
+    number,
+    text,
+)
 from experiments.output.sections import Section, groups, key_columns, section
 
 _KNOWS = "The planner knows its rivals' strategies, and sees their bids before it places its own. "
@@ -29,6 +37,7 @@ def sections(result: Result) -> Iterator[Section]:
         "truthful": number("truthful", 4),
         "best plan": number("best", 4),
         "gain": estimate_and_ends("gain", "ci95"),
+        SHARE: gain_share("gain", "truthful"),
         "at max_bid": number("gain_at_max_bid"),
         "result": lambda row: "exact" if row["exact"] else "lower bound",
     }
@@ -57,12 +66,13 @@ def _notes(table: pd.DataFrame) -> Iterator[str]:
     for row in table.itertuples():
         discounted = f", discounted by {row.discount:g} a round" if row.discount < 1 else ""
         yield (
-            f"Totals are one relay's profit over {row.rounds:,} rounds{discounted}. Its rivals "
-            f"play {row.rivals}, and their batteries {_RIVALS[row.batteries]}."
+            f"Totals are one relay's profit, which is its utility summed over {row.rounds:,} rounds"
+            f"{discounted}. Its rivals play {row.rivals}, "
+            f"and their batteries {_RIVALS[row.batteries]}."
         )
     for is_certain in table.certain:
         yield _KNOWS + (_CERTAIN if is_certain else _UNCERTAIN)
-    yield _AT_MAX_BID
+    yield f"{SHARE_MEANS} {_AT_MAX_BID}"
     if not table.exact.all():
         yield _LOWER_BOUND
     if (replications := table.replications.min()) > 1:

@@ -11,7 +11,8 @@ from pydantic import BaseModel, Field, model_validator
 from agents.battery import CaseSettings
 from experiments.base.experiment import CellExperiment, Sink
 from experiments.base.result import Result, frame
-from experiments.base.settings import Markets, several
+from experiments.base.settings import Markets, Mechanisms, several
+from experiments.base.sources import applies
 from experiments.kinds.compare.delivery import DeliveryRecord, Samples, deliveries
 from experiments.kinds.compare.experiment import Comparison
 from experiments.kinds.paper.claims import judge_claims
@@ -61,6 +62,11 @@ class Evaluation(CellExperiment):
     relays: Annotated[tuple[int, ...], _several_of("relays")] = Field(  # type: ignore[assignment]
         tuple(range(20, 101, 10)), description="Relays in a cell. Default: 20, 30, ..., 100."
     )
+    mechanism: Mechanisms = Field(
+        (),
+        description="A further mechanism to draw beside the paper's, in each scenario for which "
+        "it is defined. The claims stay those of the paper's auctions.",
+    )
 
     @model_validator(mode="after")
     def _has_work(self) -> Self:
@@ -79,10 +85,28 @@ class Evaluation(CellExperiment):
             Comparison(
                 **shared | {"scheme": scheme, "relays": relays}, scenario=scenario, mechanism=names
             )
-            for scenario, names in AUCTIONS.items()
+            for scenario, names in self._auctions().items()
             for scheme in dict.fromkeys(self.scheme)
             for relays in sorted(set(self.relays))
         ]
+
+    def _auctions(self) -> dict[str, tuple[Any, ...]]:
+        auctions: dict[str, tuple[Any, ...]] = dict(AUCTIONS)
+        for mechanism in {one.label: one for one in self.mechanism}.values():
+            scenarios = [scenario for scenario in AUCTIONS if applies(mechanism, scenario)]
+            if not scenarios:
+                raise SettingError(f"{mechanism.label} is defined for none of the scenarios")
+            for scenario in scenarios:
+                if mechanism.is_object and mechanism.label in AUCTIONS[scenario]:
+                    raise SettingError(f"your mechanism cannot be named {mechanism.label} here")
+                if mechanism.label not in AUCTIONS[scenario]:
+                    auctions[scenario] += (mechanism,)
+        return auctions
+
+    def check_plugins(self) -> None:
+        for part in self.comparisons:
+            if part.relays == min(self.relays):
+                part.check_plugins()
 
     def check_service(self) -> None:
         for part in self.comparisons:

@@ -2,7 +2,7 @@
 
 from experiments.base.result import Result
 from experiments.output.charts import BS_UTILITY, Figures, line_panels
-from experiments.output.drawing import MONEY, Axis
+from experiments.output.drawing import MONEY, Axis, caption_of, legend
 from experiments.output.scales import leave_out_plunges
 from experiments.output.sections import groups
 
@@ -26,6 +26,8 @@ def figures(result: Result) -> Figures:
         parts = groups(result, table, "scheme", without=("mechanism", "relays"))
         figure = line_panels(parts, relays, measure, "mechanism", columns=2)
         leave_out_plunges(figure.axes)
-        for name in figure.legends[0].get_texts():
-            name.set_text(name.get_text().replace("pay-as-bid", "paying cost"))
-        yield f"figure-{number}-{scenario}-{measure.column}", figure
+        for line in (line for axes in figure.axes for line in axes.lines):
+            if line.get_label() == " pay-as-bid":  # with truthful bids, which is the paper's name
+                line.set_label(" paying cost")
+        figure.set_label(f"The paper's figure {number}: {scenario}. {caption_of(figure)}")
+        yield f"figure-{number}-{scenario}-{measure.column}", legend(figure)

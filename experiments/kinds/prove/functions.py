@@ -16,6 +16,7 @@ from experiments.incentives.proof.polynomials import Polynomial
 from experiments.incentives.proof.prover import Finding, settle
 from experiments.incentives.proof.subject import Provable
 from experiments.incentives.proof.symbols import Symbol
+from experiments.kinds import KINDS
 from experiments.kinds.audit_function.audited import AuditedFunction
 from experiments.kinds.audit_function.counterexample import explained
 from experiments.kinds.audit_function.experiment import FunctionAudit
@@ -77,7 +78,7 @@ def prove_function(function: Any, instance: Any, proof: FunctionProof) -> Result
             where, words, auction.has_myersons, finding.is_approximate, finding.has_winner
         )
     if (found := finding.witness) is None:
-        return Result.of("prove", [line])
+        return KINDS["prove"].presented(Result.of("prove", [line]), audit.chosen())
     bids = auction.bids_at(found.point)
     valuations = np.atleast_1d(bids[found.bidder]).tolist()
     line |= {
@@ -87,7 +88,8 @@ def prove_function(function: Any, instance: Any, proof: FunctionProof) -> Result
     }
     lie = None if found.lie is None else np.reshape(found.lie, bids.shape[1:])[()]
     explain = partial(explained, audited, Witness(bids, found.bidder, lie))
-    return replace(Result.of("prove", [line]), lies=[Refutation(audited.labels, explain)])
+    result = replace(Result.of("prove", [line]), lies=[Refutation(audited.labels, explain)])
+    return KINDS["prove"].presented(result, audit.chosen())
 
 
 def _finding(auction: ProvableFunction, audited: AuditedFunction, proof: FunctionProof) -> Finding:

@@ -1,13 +1,23 @@
 """What `simulate` draws: gains, batteries, learning curves, learned bids, and the network."""
 
 from dataclasses import replace
+from itertools import islice
+from textwrap import fill
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.base.result import Result
-from experiments.output.charts import BS_UTILITY, Figures, line_panels, summary_figure
-from experiments.output.drawing import MONEY, Axis, plain
+from experiments.output.charts import (
+    BS_UTILITY,
+    MOST_PANELS,
+    Figures,
+    line_panels,
+    narrow_layout,
+    summary_figure,
+)
+from experiments.output.drawing import COLOURS, MONEY, Axis, legend, panels, plain
+from experiments.output.scales import label_outer_edges
 from experiments.output.sections import Group, groups
 
 _MOST_LINES = 4  # with more strategies, each gets a panel
@@ -16,8 +26,8 @@ _GAIN = Axis("mean_gain", f"gain over the truth, a round ({MONEY})")
 _GAIN_AT_GIVEN_BATTERY = replace(_GAIN, label=f"{_GAIN.label},\nwith each round's battery as given")
 _LIFETIME_GAIN = Axis("lifetime_gain", f"lifetime gain over the truth, whole game ({MONEY})")
 _BATTERY = Axis("battery", "mean battery\n(share of a full one)", is_share=True)
+_UTILITY = Axis("utility", f"utility per round ({MONEY})")
 _CURVES = (
-    Axis("utility", f"utility per round\n({MONEY})"),
     Axis("regret_vs_truth", f"regret against truth\n({MONEY})"),
     Axis("bid_ratio", "bid / valuation"),
 )
@@ -29,6 +39,7 @@ def figures(result: Result) -> Figures:
         yield from _draining_figures(result)
     else:
         yield from summary_figure(result, _GAIN)
+    yield "curve-utility", _beside_the_truth(result, result.tables["curves"])
     for measure in _CURVES:
         figure = _by_strategy_panels(result, result.tables["curves"], _ROUND, measure)
         yield f"curve-{measure.column}", figure
@@ -62,6 +73,32 @@ def _draining_figures(result: Result) -> Figures:
         yield "curve-battery", figure
 
 
+def _beside_the_truth(result: Result, curves: pd.DataFrame) -> Figure:
+    """Utility depends mostly on the seat. So each strategy has its own panel and its own scale."""
+    auctions = list(groups(result, curves))
+    parts = list(islice(groups(result, curves, "strategy"), MOST_PANELS))
+    is_alone = len(auctions) == 1
+    titles = [part.table.strategy.iloc[0] if is_alone else part.heading for part in parts]
+    columns, is_narrow = narrow_layout(len(parts), are_small=is_alone)
+    figure, axes = panels(titles, _ROUND.label, _UTILITY.label, columns, is_narrow=is_narrow)
+    for panel, (_, curve) in zip(axes, parts, strict=True):
+        truth, marker = curve.utility + curve.regret_vs_truth, "." if len(curve) == 1 else None
+        panel.plot(
+            curve["round"], curve.utility, color=COLOURS[0], marker=marker, label="the strategy"
+        )
+        panel.plot(
+            curve["round"], truth, "k--", lw=0.9, marker=marker, label="the truth, in its seats"
+        )
+    label_outer_edges(axes, columns)
+    if is_alone:
+        figure.suptitle(fill(plain(auctions[0].heading), 45), size=8)
+    figure.set_label(
+        "Each strategy's utility, beside what the truth would have earned in the same seats. "
+        "The seats differ, so the panels cannot be compared with each other."
+    )
+    return legend(figure)
+
+
 def _by_strategy_panels(result: Result, table: pd.DataFrame, x: Axis, y: Axis) -> Figure:
     if table.strategy.nunique() <= _MOST_LINES:
         return line_panels(groups(result, table), x, y, "strategy")
@@ -69,6 +106,6 @@ def _by_strategy_panels(result: Result, table: pd.DataFrame, x: Axis, y: Axis) -
     if len(auctions) > 1:
         return line_panels(groups(result, table, "strategy"), x, y, "strategy", columns=5)
     parts = [Group(str(name), part) for name, part in table.groupby("strategy", sort=False)]
-    figure = line_panels(parts, x, y, "strategy", columns=5)
-    figure.suptitle(plain(auctions[0].heading), size="medium")
+    figure = line_panels(parts, x, y, "strategy")
+    figure.suptitle(fill(plain(auctions[0].heading), 45), size=8)
     return figure

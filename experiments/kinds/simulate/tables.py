@@ -7,7 +7,7 @@ import numpy as np
 from experiments.base.records import Row
 from experiments.base.result import Result
 from experiments.base.statistics import few_cells_notes
-from experiments.output.formats import estimate, number
+from experiments.output.formats import SHARE, SHARE_MEANS, estimate, gain_share_from, number, text
 from experiments.output.sections import Section, groups, key_columns, keys_of, section
 
 
@@ -25,7 +25,7 @@ def _lifetime_sections(result: Result) -> Iterator[Section]:
         return
     columns = key_columns(result, table, "strategy") | {"lifetime gain": estimate("lifetime_gain")}
     notes = [
-        "One relay's total profit, less that in the same game with it truthful throughout. "
+        "One relay's total utility, less that in the same game with it truthful throughout. "
         "Each replication tries one relay of each strategy.",
         "For a relay's best plan over its battery's life, use `relaybid lifetime`.",
     ]
@@ -51,8 +51,10 @@ def _network_section(result: Result) -> Section:
 
 def _strategy_sections(result: Result) -> Iterator[Section]:
     columns = {
-        "strategy": lambda row: f"{row['strategy']} x{row['players']}",
+        "strategy": text("strategy"),
+        "relays": text("players"),
         "gain over truth": estimate("mean_gain"),
+        SHARE: gain_share_from("mean_gain", "mean_utility"),
         "regret": estimate("regret_per_round"),
         "utility": estimate("mean_utility"),
         "bid/value": number("late_bid_ratio"),
@@ -74,7 +76,7 @@ def _strategy_sections(result: Result) -> Iterator[Section]:
     note = (
         "Per relay and round; ± is Student's interval over replications. The gain is over the "
         "truth in the same seat, and regret is against the best fixed bid. "
-        "Bid/value is for the last fifth."
+        f"{SHARE_MEANS} Bid/value is for the last fifth."
     )
     warning = (
         "Utility depends mostly on the links and batteries of the relays that a strategy was "

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from experiments.base.records import Row
 from experiments.base.result import Result
 from experiments.base.statistics import few_cells_notes
-from experiments.output.formats import estimate_and_ends, text
+from experiments.output.formats import SHARE, SHARE_MEANS, estimate_and_ends, gain_share_from, text
 from experiments.output.sections import Section, groups, section
 
 _BY_GAIN = (
     "The gain is over the truth in the same seat, for one relay and round. "
-    "Each strategy took every seat."
+    f"Each strategy took every seat. {SHARE_MEANS}"
 )
 _BY_PROFIT = (
-    "Profit is one relay's over the whole game, with each strategy in every seat. "
+    "Profit is one relay's utility summed over the whole game, with each strategy in every seat. "
     "The lead is over the mean of all entrants on the same cell."
 )
 _INTERVALS = (
@@ -36,6 +36,7 @@ def sections(result: Result) -> Iterator[Section]:
             notes[_BY_PROFIT] = True
         else:
             columns["gain over truth"] = estimate_and_ends("mean_gain", "ci95")
+            columns[SHARE] = gain_share_from("mean_gain", "mean_utility")
             columns["utility"] = estimate_and_ends("mean_utility")
             notes[_BY_GAIN] = True
         yield section(title, part, columns | {"against the next": _closeness})
