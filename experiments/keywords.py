@@ -92,7 +92,7 @@ class AssertKeywords(_Rounds, _Auditing, total=False):
     """Those of `audit` but for the mechanism, which `assert_truthful` takes first."""
 
     rivals: Mix | None
-    relay: str | int | None
+    plot_relay: str | int | None
     link_lies: bool | None
 
 
@@ -102,7 +102,7 @@ class AuditKeywords(AssertKeywords, _Mechanisms):
 
 class AuditFunctionKeywords(_Drawn, _Auditing, total=False):
     bidders: int | None
-    bidder: int | None
+    plot_bidder: int | None
     claims: FunctionLike | Sequence[FunctionLike] | Mapping[str, FunctionLike] | None
     tolerance: float | None
 

@@ -15,12 +15,18 @@ from tests.samples import EXAMPLES
 def pytest_collection_finish():
     expect_much_work()  # so that what a test runs does not depend on the tests before it
     gc.freeze()  # the collector need not search the imported packages again
+    gc.set_threshold(20_000)
 
 
 class Ran(NamedTuple):
     status: int
     out: str
     err: str
+
+    @property
+    def said(self):
+        """The output as one line, since sentences are wrapped."""
+        return " ".join(self.out.split())
 
     @property
     def lines(self):
@@ -47,6 +53,7 @@ def relaybid(capsys, tmp_path, monkeypatch):
     """Runs the command in this process, in a new folder that holds the examples."""
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("COLUMNS", raising=False)
 
     def run(line):
         with pytest.raises(SystemExit) as exit:

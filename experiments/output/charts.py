@@ -46,6 +46,8 @@ def line_panels(
     styles = styles_of(str(name) for part in shown for name in part.table[series].unique())
     for panel, part in zip(axes, shown, strict=True):
         draw_lines(panel, part.table.sort_values(x.column, kind="stable"), x, y, series, styles)
+        if part.table[x.column].dtype.kind == "i":
+            panel.locator_params(axis="x", integer=True)
     share_scale(axes, columns)
     if not titles_name_lines:
         return legend(figure)

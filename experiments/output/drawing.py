@@ -91,7 +91,7 @@ def panels(
     width, height = (3.3, 2.6) if columns <= 3 else (10 / columns, 2.0)
     inches = max(width * columns, 5), height * rows + 0.7
     if is_narrow:
-        inches = COLUMN_INCHES, (2.0 if columns == 1 else 1.15) * rows + 0.7
+        inches = COLUMN_INCHES, (1.9 if columns == 1 else 1.1) * rows + 1.2
     figure = NotebookFigure(figsize=inches, layout="constrained")
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(titles))]
     size = 8 if is_narrow else _STYLE["font.size"]
@@ -102,7 +102,7 @@ def panels(
         )
         panel.set_title("\n".join(lines), size=size)
         panel.set_xlabel(x, size=size)
-        panel.set_ylabel(y, size=size)
+        panel.set_ylabel(fill(y, 28) if is_narrow else y, size=size)
         panel.tick_params(labelsize=size)  # ticks are made only when it is drawn
     return figure, axes
 

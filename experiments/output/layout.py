@@ -70,7 +70,7 @@ def _table(section: Section, width: int) -> Iterator[Text]:
         is_numeric = n > 0 and all(map(_NUMERIC.match, cells))
         columns.append(_Column([printable(name)], [[cell] for cell in cells], is_numeric))
     keys, others = columns[: section.keys], columns[section.keys :]
-    if _width(columns, gap=2) <= width:
+    if _width(columns, gap=1) <= width:
         yield from _rows(columns, section, width)
         return
     if _width([column.narrowed(None) for column in columns], gap=1) > width and section.rows:

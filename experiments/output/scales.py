@@ -16,7 +16,7 @@ _MARGIN = 0.08
 _APART = 10  # panels whose sizes differ by more get a logarithmic scale
 _NOISE = 1e-7  # of the values on an axis: a range this narrow shows only rounding
 _NOISE_AT_ZERO = 1e-12
-_LOW_INCHES = 1.6
+_LOW_INCHES = 1.8
 _MOST_ARROWS = 12  # along one edge, for one band or set of bars
 
 

@@ -1,5 +1,6 @@
 """The colour and the marker of each mechanism and strategy, the same in every figure."""
 
+import math
 import zlib
 from collections.abc import Iterable
 from itertools import product
@@ -59,7 +60,14 @@ def styles_of(names: Iterable[str]) -> dict[str, Style]:
         choices = product((own.colour, *colours), own.marker + markers)
         styles[name] = min(
             (style for style in map(Style._make, choices) if style not in styles.values()),
-            key=lambda style: (used_colours.count(style.colour), used_markers.count(style.marker)),
+            key=lambda style: (
+                sum(_are_close(style.colour, used) for used in used_colours),
+                used_markers.count(style.marker),
+            ),
             default=own,
         )
     return {name: styles[name] for name in names}
+
+
+def _are_close(colour: str, other: str) -> bool:
+    return math.dist(bytes.fromhex(colour[1:]), bytes.fromhex(other[1:])) < 130

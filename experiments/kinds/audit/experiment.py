@@ -76,7 +76,7 @@ class Audit(AuctionExperiment, Auditing):
         "among its scenarios.",
     )
     payment_bound: PaymentBound = None
-    relay: Annotated[str | None, BeforeValidator(_as_name)] = Field(
+    plot_relay: Annotated[str | None, BeforeValidator(_as_name)] = Field(
         None,
         description="The relay whose utility the figure utility-by-bid shows, by name or number. "
         "Default: a winner and a loser.",
@@ -90,18 +90,20 @@ class Audit(AuctionExperiment, Auditing):
 
     @model_validator(mode="after")
     def _has_the_relay(self) -> Self:
-        if self.relay is None:
+        if self.plot_relay is None:
             return self
         for source in self.sources:
             case = source.case or self.draw(source.scenario, (self.seed, 0))
             names = [case.relay_name(i) for i in range(case.market.relays)]
-            if not case.alive[names.index(choose("relay", self.relay, names))]:
-                raise SettingError(f"relay {self.relay} sits out, so it has no utility to draw")
+            if not case.alive[names.index(choose("relay", self.plot_relay, names))]:
+                raise SettingError(
+                    f"relay {self.plot_relay} sits out, so it has no utility to draw"
+                )
         return self
 
     @property
     def asked_for(self) -> str | None:
-        return self.relay
+        return self.plot_relay
 
     @property
     def edge_count(self) -> int:
@@ -125,7 +127,7 @@ class Audit(AuctionExperiment, Auditing):
 
     def settings_in_force(self) -> Row:
         settings = without_idle_training(super().settings_in_force(), self.rivals)
-        del settings["edge_markets"], settings["relay"]  # the relay changes only a figure
+        del settings["edge_markets"], settings["plot_relay"]  # which changes only a figure
         return settings if self.files else settings | {"edge_markets": len(self.extra_units)}
 
     def check_service(self) -> None:

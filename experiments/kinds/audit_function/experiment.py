@@ -86,7 +86,7 @@ class FunctionAudit(Auditing):
     )
     coalitions: bool = Field(False, description="Also search pairs of bidders for a joint gain.")
     payment_bound: PaymentBound = None
-    bidder: int | None = Field(
+    plot_bidder: int | None = Field(
         None,
         ge=0,
         description="The bidder of the first market whose utility the figure utility-by-bid shows. "
@@ -110,7 +110,7 @@ class FunctionAudit(Auditing):
 
     @property
     def asked_for(self) -> str | None:
-        return None if self.bidder is None else str(self.bidder)
+        return None if self.plot_bidder is None else str(self.plot_bidder)
 
     @property
     def is_listed(self) -> bool:
@@ -145,7 +145,7 @@ class FunctionAudit(Auditing):
 
     def settings_in_force(self) -> Row:
         settings = super().settings_in_force() | {"edge_markets": self.edge_count}
-        del settings["bidder"]  # it changes only a figure
+        del settings["plot_bidder"]  # it changes only a figure
         return settings
 
     def function_in(self, index: int) -> AuditedFunction:
@@ -166,8 +166,10 @@ class FunctionAudit(Auditing):
                 f"draw {self.draw.label} gave different markets for the same seed. It must draw "
                 "only from `rng`, or from the global `random` or `np.random`"
             )
-        if self.bidder is not None and self.bidder >= (count := len(market_at(self, 0).bids)):
-            raise SettingError(f"bidder: those of the first market are 0 to {count - 1}")
+        if self.plot_bidder is not None and self.plot_bidder >= (
+            count := len(market_at(self, 0).bids)
+        ):
+            raise SettingError(f"plot_bidder: the bidders of the first market are 0 to {count - 1}")
         is_repeatable = repeats(partial(self._first_outcome, None))
         with suppress(PluginError):
             equal_bid = sum(self.bid_range) / 2

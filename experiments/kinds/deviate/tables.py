@@ -65,8 +65,8 @@ def _best_of_each(result: Result) -> Section:
     columns |= {"max gain": number("max_gain"), "by": _short_name("by")}
     columns |= {"best mean gain": estimate("mean_gain", "ci95"), "from": _short_name("strategy")}
     columns[SHARE] = _MEAN_SHARE
-    note = "A strategy such as x0.5 bids that multiple of its valuation."
-    return section("What does a lie gain?", pd.DataFrame(rows), columns, [note])
+    title = "What does a lie gain? (x0.5 means a bid of half the valuation)"
+    return section(title, pd.DataFrame(rows), columns)
 
 
 def _short_name(column: str) -> Format:

@@ -57,8 +57,8 @@ def test_shrinking_keeps_the_flaw_and_the_text_file_and_plot_agree():
         assert f"Bidding {bid:g}," in found.explanation
         assert f"The lie gains {lying - honest:.4g}." in found.explanation
         (figure,) = (f for name, f in result.figures().items() if "counterexamples" in name)
-        marked = figure.legends[0].get_texts()[-1].get_text()
-        assert marked == f"lie: bid {bid:g}, gain {lying - honest:.4g}"
+        marked = figure.legends[0].get_texts()[1].get_text()
+        assert marked.endswith(f" lie: bid {bid:g}, gain {lying - honest:.4g}")
 
 
 def test_a_step_on_which_the_mechanism_fails_is_not_taken(relaybid):

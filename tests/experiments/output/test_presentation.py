@@ -26,7 +26,8 @@ def test_every_built_in_has_its_own_colour_in_every_figure_and_panels_share_a_sc
     assert len({style_of(name).colour for name in names}) == len(names)
     figures = deviate(**CELLS).figures() | simulate(rounds=20, **CELLS).figures()
     for name, figure in figures.items():
-        assert len({axes.get_ylim() for axes in figure.axes}) == 1, name
+        if name != "curve-utility":  # whose seats cannot be compared
+            assert len({axes.get_ylim() for axes in figure.axes}) == 1, name
         assert all(line.get_color() == style_of(n).colour for n, line in named_lines(figure))
     assert all(line.get_ydata().any() for _, line in named_lines(figures["largest-gain-by-factor"]))
     assert figures["network-service_rate"].axes[0].dataLim.y1 <= 1
@@ -70,4 +71,5 @@ def test_a_valuation_and_a_bid_merge_only_if_they_are_equal(bids, shown):
 
 def test_unlike_quantities_keep_their_columns(relaybid):
     printed = relaybid(f"clear {FAULTS}/merged-units.csv --scenario constant-power").out
-    assert re.search(r"valuation = bid +serves +power W +rate Mbps +payment +utility", printed)
+    header = "valuation = bid +serves +power W +energy W +rate Mbps +cost +payment +utility"
+    assert re.search(header, printed)

@@ -17,6 +17,9 @@ class Picture:
     def savefig(self, file, format, **_):
         file.write(f"a {format} from process {os.getpid()}".encode())
 
+    def get_label(self):
+        return "A picture."
+
     def set_layout_engine(self, _):
         pass
 
