@@ -2,8 +2,8 @@
 
 A `python` block is run, or saved if its first line is `# name.py`. A `toml` block is saved under
 the name in its first line. In a `console` block each `$ relaybid` line is run, and the lines
-below it must appear in its output in that order. The long commands in `sh` blocks are not run,
-but their options must exist.
+below it must be its output, with `...` wherever something is left out. The long commands in `sh`
+blocks are not run, but their options must exist.
 """
 
 import inspect
@@ -39,7 +39,19 @@ def flags_of(command):
 
 
 def words(text):
-    return [" ".join(line.split()) for line in text.splitlines() if line.strip(" .─")]
+    return [" ".join(line.split()) for line in text.splitlines() if line.strip(" ─")]
+
+
+def shows(excerpt, output):
+    parts = ["(.*\n)+" if line == "..." else re.escape(line) + "\n" for line in words(excerpt)]
+    return re.fullmatch("".join(parts), "\n".join(words(output)) + "\n") is not None
+
+
+def rows_without_a_header(excerpt, output):
+    shown = set(words(excerpt))
+    tables = re.findall(r"^(.+)\n─+\n((?:.*\S  +\S.*\n)+)", output, re.MULTILINE)
+    headed = {row for header, rows in tables if words(header)[0] in shown for row in words(rows)}
+    return shown & {row for _, rows in tables for row in words(rows)} - headed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -56,9 +68,8 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, relaybid):
                 command, _, expected = example.partition("\n")
                 ran = relaybid(command)
                 assert ran.status == (1 if "# exits 1" in command else 0), ran.err
-                printed = iter(words(ran.out))
-                for line in words(expected):
-                    assert line in printed, f"{command}\n{ran.out}"
+                assert shows(expected, ran.out), f"{command}\n{ran.out}"
+                assert not rows_without_a_header(expected, ran.out), command
         elif language == "sh":
             for command in re.findall(r"relaybid [\w-]+ .*", body.replace("\\\n", " ")):
                 assert set(re.findall(r" (--[\w-]+)", command)) <= flags_of(command.split()[1]), (

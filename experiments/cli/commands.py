@@ -35,7 +35,7 @@ from mechanisms.support.errors import InputError
 
 _FORMS = [
     flag("as_json", "--json", "Print JSON Lines instead of tables."),
-    flag("details", "--details", "Print the long tables too."),
+    flag("details", "--details", "Print the long tables and full explanations too."),
 ]
 
 

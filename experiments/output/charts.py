@@ -52,7 +52,7 @@ def line_panels(
     if not titles_name_lines:
         return legend(figure)
     for line in (line for panel in axes for line in panel.lines if line.get_linestyle() != "None"):
-        line.set(label="", linestyle="-")
+        line.set(label="_titled", linestyle="-")
     return legend(figure)
 
 

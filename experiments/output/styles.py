@@ -61,6 +61,7 @@ def styles_of(names: Iterable[str]) -> dict[str, Style]:
         styles[name] = min(
             (style for style in map(Style._make, choices) if style not in styles.values()),
             key=lambda style: (
+                used_colours.count(style.colour),
                 sum(_are_close(style.colour, used) for used in used_colours),
                 used_markers.count(style.marker),
             ),

@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import suppress
 from urllib.request import ProxyHandler, build_opener
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
@@ -100,6 +101,13 @@ def test_the_plots_follow_the_settings_and_the_steps(page, address):
     shown = wait_for_change(page, shown, ["cell", "gain"])
     choose(page, "Relay to inspect", "1")
     shown = wait_for_change(page, shown, ["cell"])
+    choose(page, "Destinations", "3")
+    shown = wait_for_change(page, shown, ["cell", "station"])
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save figures").click()
+    with ZipFile(download.value.path()) as saved:
+        assert set(saved.namelist()) == {f"{n}.{kind}" for n in PLOTS for kind in ("png", "pdf")}
+        assert saved.read("bid.pdf").startswith(b"%PDF")
 
     for name in PLOTS:
         box = page.locator(f".plot-{name} img").bounding_box()
