@@ -144,14 +144,11 @@ def Page() -> None:
                 select("destinations", (1, 2, 3, 5, 10, 20))
             select("batteries", BATTERY_MODES)
             select("seed", range(20))
-            with solara.Div(style={"flex": "22 1 0"}):
-                solara.Select(
-                    "Relay to inspect",
-                    [_LARGEST_GAIN, *range(len(model.value.relays))],
-                    chosen_relay,
-                )
         with solara.Row(style={"align-items": "center"}):
             MixField(change("mix"))
+            with solara.Div(style={"flex": "0 0 11em"}):
+                relays = [_LARGEST_GAIN, *range(len(model.value.relays))]
+                solara.Select("Relay to inspect", relays, chosen_relay)
             solara.FileDownload(
                 lambda: figures_as_zip(model.value, _chosen(model.value)),
                 filename="relaybid-figures.zip",

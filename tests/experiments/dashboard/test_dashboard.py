@@ -80,6 +80,13 @@ def choose(page, label, value):
     page.locator(".menuable__content__active").get_by_text(value, exact=True).click()
 
 
+def saved_figures(page):
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save figures").click()
+    with ZipFile(download.value.path()) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
 @pytest.mark.slow
 def test_the_plots_follow_the_settings_and_the_steps(page, address):
     outside = []
@@ -103,11 +110,12 @@ def test_the_plots_follow_the_settings_and_the_steps(page, address):
     shown = wait_for_change(page, shown, ["cell"])
     choose(page, "Destinations", "3")
     shown = wait_for_change(page, shown, ["cell", "station"])
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Save figures").click()
-    with ZipFile(download.value.path()) as saved:
-        assert set(saved.namelist()) == {f"{n}.{kind}" for n in PLOTS for kind in ("png", "pdf")}
-        assert saved.read("bid.pdf").startswith(b"%PDF")
+    saved = saved_figures(page)
+    assert set(saved) == {f"{name}.{kind}" for name in PLOTS for kind in ("png", "pdf")}
+    assert saved["bid.pdf"].startswith(b"%PDF")
+    page.get_by_role("button", name="Step", exact=True).click()
+    shown = wait_for_change(page, shown, ["cell", "gain"])
+    assert saved_figures(page)["cell.png"] != saved["cell.png"]
 
     for name in PLOTS:
         box = page.locator(f".plot-{name} img").bounding_box()
