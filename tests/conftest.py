@@ -1,5 +1,6 @@
 import gc
 import json
+import os
 import shlex
 import shutil
 from typing import NamedTuple
@@ -8,12 +9,16 @@ import pytest
 
 from experiments.cli import main
 from experiments.output import folder
-from mechanisms.support.compiling import expect_much_work
+from mechanisms.support import compiling
 from tests.samples import EXAMPLES
+
+# The tests already use every core, so a run starts workers only where a test asks for them.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 
 def pytest_collection_finish():
-    expect_much_work()  # so that what a test runs does not depend on the tests before it
+    # So that what a test runs does not depend on the tests before it.
+    compiling._budget = compiling._Budget(before_loading=0, before_compiling=0)
     gc.freeze()  # the collector need not search the imported packages again
     gc.set_threshold(20_000)
 

@@ -49,7 +49,7 @@ def shows(excerpt, output):
 
 def rows_without_a_header(excerpt, output):
     shown = set(words(excerpt))
-    tables = re.findall(r"^(.+)\n─+\n((?:.*\S  +\S.*\n)+)", output, re.MULTILINE)
+    tables = re.findall(r"^(.+)\n─[─ ]*\n((?:.*\S  +\S.*\n)+)", output, re.MULTILINE)
     headed = {row for header, rows in tables if words(header)[0] in shown for row in words(rows)}
     return shown & {row for _, rows in tables for row in words(rows)} - headed
 

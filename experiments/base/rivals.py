@@ -1,9 +1,10 @@
 """The rivals against whom one relay's deviation is judged."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from agents.lineup import lineup
-from agents.model import RelayModel, Round
 from agents.strategy import Observation, Strategy, learns
 from agents.streams import Seed
 from experiments.base.records import Row
@@ -12,6 +13,9 @@ from experiments.incentives.tolerance import real_gain
 from mechanisms.markets.case import Case
 from mechanisms.support.arrays import Floats
 from mechanisms.support.plugins import Plugin
+
+if TYPE_CHECKING:
+    from agents.model import RelayModel, Round
 
 
 class Stated(Strategy):
@@ -30,7 +34,7 @@ def rivals_label(rivals: Plugin | None, case: Case) -> str:
     return "truthful" if (case.bids == case.valuations).all() else "file's bids"
 
 
-def gain_over_truth(played: Round) -> Floats:
+def gain_over_truth(played: "Round") -> Floats:
     """Each relay's, with the others bidding as they did."""
     auction, everyone = played.auction, np.arange(len(played.valuations))
     truth = np.minimum(played.valuations, auction.market.max_bid)
@@ -51,8 +55,10 @@ def without_idle_training(settings: Row, strategy: Plugin | None) -> Row:
 
 def population(
     run: Run, strategy: Plugin | None, seed: Seed, channels: str = "fixed"
-) -> RelayModel:
+) -> "RelayModel":
     """A model in which the relays play `strategy`, or else bid as the case has it."""
+    from agents.model import RelayModel  # Mesa is slow to load
+
     case = run.case
     if strategy is None:
         strategies = [Plugin("stated", Stated(bid)) for bid in case.bids.tolist()]

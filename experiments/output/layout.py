@@ -118,7 +118,7 @@ def _rows(columns: list[_Column], section: Section, width: int) -> Iterator[Text
 
     for n in reversed(range(max(len(column.header) for column in columns))):
         yield line([_line_at(column.header[::-1], n) for column in columns], "bold")
-    yield Text("─" * _width(columns, gap))
+    yield Text((" " * gap).join("─" * size for size in widths))
     for cells in zip(*(column.cells for column in columns), strict=True):
         for n in range(max(map(len, cells))):
             yield line([_line_at(cell, n) for cell in cells])

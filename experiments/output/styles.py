@@ -32,7 +32,7 @@ _BUILT_IN = {
     "rationing": Style("#6699CC", "*"),
 }
 _OTHER_COLOURS = ("#EE7733", "#CC3311", "#EE3377", "#004488", "#8C510A", "#66AA00", "#777777")
-_OTHER_MARKERS = "hd*8H"
+_OTHER_MARKERS = "dPX*<"
 
 
 def style_of(name: str) -> Style:
@@ -50,7 +50,7 @@ def styles_of(names: Iterable[str]) -> dict[str, Style]:
     names = list(dict.fromkeys(names))
     styles = {name: _BUILT_IN[name] for name in names if name in _BUILT_IN}
     colours = (*_OTHER_COLOURS, *(style.colour for style in _BUILT_IN.values()))
-    markers = _OTHER_MARKERS + "osv^DXP<>p"
+    markers = _OTHER_MARKERS + ">pvs^Do"
     for name in names:
         if name in styles:
             continue

@@ -51,8 +51,8 @@ def compiled(function: Function) -> Function:
 
 
 def expect_much_work() -> None:
-    """Have this process use compiled code from now on."""
-    _budget.before_loading = _budget.before_compiling = 0.0
+    """Have this process turn to compiled code early, even if that has yet to be compiled."""
+    _budget.before_compiling = _budget.before_loading
 
 
 def cache_is_empty() -> bool:

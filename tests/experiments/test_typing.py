@@ -31,7 +31,7 @@ PAIR = tuple[STRATEGY, int]
 MIX = STRATEGY | PAIR | Sequence[STRATEGY | PAIR]
 #: The settings whose validators take other types than their fields say.
 SPECIAL = {
-    "audit": {"rivals": MIX, "relay": str | int},
+    "audit": {"rivals": MIX, "plot_relay": str | int},
     "audit-function": {
         "claims": FunctionLike | Sequence[FunctionLike] | Mapping[str, FunctionLike]
     },

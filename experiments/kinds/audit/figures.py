@@ -1,5 +1,6 @@
 """What `audit` draws: utility by bid, payment by cost, how often a lie pays, counterexamples."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from experiments.base.result import Result
 from experiments.incentives.curves import AVERAGED_DRAWS
 from experiments.kinds.audit.illustration import MOST_MARKETS, Illustration
 from experiments.kinds.audit.saved_markets import named
+from experiments.kinds.audit.sentences import who
 from experiments.output.charts import MOST_PANELS, Figures, summary_figure
 from experiments.output.drawing import COLOURS, MONEY, Axis, legend, panels
 from experiments.output.scales import label_outer_edges
@@ -24,6 +26,7 @@ from experiments.output.utility_curves import (
     mark_truth,
 )
 from mechanisms.support.arrays import Floats
+from mechanisms.support.errors import InputWarning
 
 _ROLES = {"winner": (COLOURS[0], "-"), "loser": (COLOURS[2], "--")}
 _DECADES = 10  # payments or costs that differ by more than this factor get logarithmic axes
@@ -40,18 +43,27 @@ def figures(result: Result) -> Figures:
 
 
 def standard_figures(result: Result) -> Figures:
-    """A panel for each auction."""
-    rows, keys = result.table.to_dict("records")[:MOST_PANELS], keys_of(result, result.table)
-    auctions = [
-        (heading(result, row, keys), one) for row, one in zip(rows, result.audited, strict=False)
-    ]
-    left_out = len(result.table) - len(rows)
-    more = f" Only the first {len(rows)} auctions are drawn." if left_out else ""
+    """A panel for each auction. If there are too many, those that failed come first."""
+    rows, keys = result.table.to_dict("records"), keys_of(result, result.table)
+    chosen = sorted(range(len(rows)), key=lambda n: bool(rows[n]["passes"]))[:MOST_PANELS]
+    auctions = [(heading(result, rows[n], keys), result.audited[n]) for n in sorted(chosen)]
+    for title, one in auctions:
+        if missed := one.missed_lie:
+            best, words = best_of(missed.curve), one.audited.terms.words
+            message = (
+                f"{title} is NOT truthful: drawing it found a lie that the audit missed. "
+                f"{who(one.audited, missed.bidder)} gains "
+                f"{best.utility - missed.curve.truth.utility:.4g} by bidding "
+                f"{one.audited.spoken(missed.bidder, best.bid) or f'{best.bid:.7g}'}. "
+                f"Audit it with --budget 1000, which tries more bids for each {words.bidder}"
+            )
+            warnings.warn(message, InputWarning, stacklevel=1)
     for name, figure in (
         ("utility-by-bid", _utility_by_bid(auctions)),
         ("payment-by-cost", _payment_by_cost(auctions)),
     ):
-        figure.set_label(f"{figure.get_label()}{more}")
+        if len(auctions) < len(rows):
+            figure.suptitle(f"{len(auctions)} of {len(rows):,} auctions, those that failed first")
         yield name, legend(figure)
 
 
@@ -60,37 +72,42 @@ def _utility_by_bid(auctions: list[tuple[str, Illustration]]) -> Figure:
     across = auctions[0][1].audited.bid_label
     figure, axes = panels(titles, across, UTILITY, is_narrow=len(titles) == 1)
     for panel, (_, one) in zip(axes, auctions, strict=True):
-        for role, _, curve in one.curves:
-            draw_curve(panel, curve, *_ROLES[role], label=f"a {role}")
-        for _, _, curve in one.curves:
+        shown = [bidder.curve for bidder in one.curves]
+        for bidder in one.curves:
+            draw_curve(panel, bidder.curve, *_ROLES[bidder.role], label=f"a {bidder.role}")
+        for curve in shown:
             mark_truth(panel, curve, "the truth")
             if best_of(curve) != curve.truth:
                 mark_best(panel, curve, "the best lie found")
-        if one.curves:
-            leave_out_flat_tail(panel, [curve for _, _, curve in one.curves])
+        if shown:
+            leave_out_flat_tail(panel, shown)
     label_outer_edges(axes, 3)
     caption = (
         "A bidder's utility at each bid, while the others' bids stay as they are. A winner is one "
         "that wins by bidding the truth. Each panel shows one market, so it is no verdict."
     )
     if any(one.audited.is_randomised for _, one in auctions):
-        caption += " A mean over draws is noisy."
+        caption += " A mean over draws is noisy, and can miss a rare draw altogether."
     figure.set_label(caption)
     return figure
 
 
 def _whose(one: Illustration) -> str:
     audited = one.audited
-    parts = [f"{role} {name}" for role, name, _ in one.curves] or ["nobody takes part"]
+    parts = [f"{bidder.role} {bidder.name}" for bidder in one.curves] or ["nobody takes part"]
     if "market" not in audited.labels:
         parts.insert(0, f"{audited.terms.cell} {audited.index}")
     if audited.is_randomised:
         parts.append(f"mean of {AVERAGED_DRAWS} draws")
+    if one.missed_lie:
+        parts.append("with a lie that the audit missed")
     return ", ".join(parts)
 
 
 def _payment_by_cost(auctions: list[tuple[str, Illustration]]) -> Figure:
-    titles = [title for title, _ in auctions]
+    titles = [
+        title + ("\none draw of each market" * one.audited.is_randomised) for title, one in auctions
+    ]
     x, y = f"true cost ({MONEY})", f"payment ({MONEY})"
     figure, axes = panels(titles, x, y, is_narrow=len(titles) == 1)
     for panel, (_, one) in zip(axes, auctions, strict=True):

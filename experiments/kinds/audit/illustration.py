@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from experiments.incentives.samples import Misreport
 from experiments.kinds.audit.audited import Audited
 from mechanisms.support.arrays import Floats
 from mechanisms.support.auction import Auction
-from mechanisms.support.errors import InputError
+from mechanisms.support.errors import InputError, NotRepeatable
 
 MOST_MARKETS = 100
 _MOST_LOSERS_TRIED = 60
@@ -30,6 +30,7 @@ _MOST_LOSERS_TRIED = 60
 class BidderCurve(NamedTuple):
     #: "winner" or "loser", when it bids the truth.
     role: str
+    bidder: int
     name: str
     curve: Curve
 
@@ -46,10 +47,34 @@ class Illustration:
     lie: Misreport | None
     #: The name of the bidder that the user asked for.
     asked_for: str | None
+    #: Whether the audit found that nobody gains in that market, at its own valuations.
+    has_passed: bool
+    #: What that market paid when it was audited.
+    payments: list[float] | None
+
+    @classmethod
+    def of(cls, audited_in: Callable[[int], Audited], shown: int, **fields: Any) -> Self:
+        return cls(audited_in, shown=shown, payments=_payments(audited_in(shown)), **fields)
 
     @cached_property
     def audited(self) -> Audited:
-        return self.audited_in(self.shown)
+        one = self.audited_in(self.shown)
+        if self.payments is not None and _payments(one) != self.payments:
+            raise NotRepeatable(
+                f"{one.labels['mechanism']} has changed since it was audited, so its figures "
+                "would not show that audit. Draw them before you change it"
+            )
+        return one
+
+    @property
+    def missed_lie(self) -> BidderCurve | None:
+        """A curve has more bids than a quick audit tries, so it can show a lie that was missed."""
+        gainers = (
+            one
+            for one in self.curves
+            if one.curve.peak is not None or one.curve.best != one.curve.truth
+        )
+        return next(gainers, None) if self.has_passed else None
 
     @cached_property
     def curves(self) -> list[BidderCurve]:
@@ -75,7 +100,7 @@ class Illustration:
         for i in chosen:
             name = one.bidder_name(i)
             role = "winner" if wins[name] else "loser"
-            curves.append(BidderCurve(role, name, self._curve(auction, i)))
+            curves.append(BidderCurve(role, i, name, self._curve(auction, i)))
         return sorted(curves, key=lambda curve: curve.role != "winner")
 
     @cached_property
@@ -111,3 +136,9 @@ class Illustration:
         return curve_through(
             auction, bidder, valuation, best, AVERAGED_POINTS if is_mean else POINTS
         )
+
+
+def _payments(one: Audited) -> list[float] | None:
+    with suppress(InputError):
+        return one.auction().baseline.payment.tolist()
+    return None

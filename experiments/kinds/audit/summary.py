@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -161,13 +161,20 @@ class _Summary:
         """Its curves are from the market with the worst lie, or else the first with a winner."""
         cells, asked_for = self.cells, self.audit.asked_for
         record = cells.worst if cells.manipulable else cells.first_tested
-        key, lie = record.key, record.lie if record.liars else None
-        if record.cell is None:
-            return Illustration(partial(recall, key), [key.source], key.source, lie, asked_for)
-        markets = range(min(cells.markets, MOST_MARKETS))
-        if asked_for is not None and record.cell != 0:
-            return Illustration(partial(recall, key), markets, 0, None, asked_for)
-        return Illustration(partial(recall, key), markets, record.cell, lie, asked_for)
+        shown, lie = record.cell, record.lie if record.liars else None
+        markets: Sequence[int] = range(min(cells.markets, MOST_MARKETS))
+        if shown is None:
+            shown, markets = record.key.source, [record.key.source]
+        elif asked_for is not None and shown != 0:
+            shown, lie = 0, None
+        return Illustration.of(
+            partial(recall, record.key),
+            shown,
+            markets=markets,
+            lie=lie,
+            asked_for=asked_for,
+            has_passed=not cells.manipulable,
+        )
 
     def crash(self) -> Any:
         if not self.edges.smallest_errors:

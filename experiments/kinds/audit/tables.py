@@ -235,7 +235,7 @@ def _findings(row: Row, terms: Terms, in_full: bool) -> Iterator[str]:
         yield f"It was truthful in each of the {row['single_draws']:,.0f} single draws tried."
     elif row["randomised"]:
         yield f"Not every draw passes: a {bidder} that knew the draw could gain, or avoid a loss."
-    if pd.notna(row["tie"]) and in_full:
+    if pd.notna(row["tie"]):
         yield row["tie"]
     if row["edge_errors"]:
         yield (

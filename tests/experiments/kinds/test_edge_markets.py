@@ -89,7 +89,7 @@ def test_a_lie_of_a_relay_without_a_rival_fails_the_check_and_is_shown(relaybid)
     shutil.copy(FAULTS / "alone.py", ".")
     command = f"audit --mechanism alone.py:PaysTheBidWhenAlone {OPTIONS}"
     ran = relaybid(f"{command} --check")
-    assert ran.status == 1 and "in no cell, only when a relay has no rival." in ran.out
+    assert ran.status == 1 and "in no cell, only when a relay has no rival." in ran.said
     (valuation, bid, energy_w), *others = re.findall(r"^0 +(\S+) +(\S+) +0 +(\S+)", ran.out, re.M)
     gain = (float(bid) - float(valuation)) * float(energy_w)
     assert not others and gain > 0 and f"The lie gains {gain:.4g}." in ran.out
@@ -132,7 +132,7 @@ def test_an_error_on_an_edge_market_is_counted_and_replays(relaybid):
         "        return get_mechanism('vcg').clear(market, bids)\n"
     )
     ran = relaybid(f"audit --mechanism second.py:Second {OPTIONS} --check --out out")
-    assert ran.status == 0 and "only when there is only one relay" in ran.out
+    assert ran.status == 0 and "only when there is only one relay" in ran.said
     assert "second.py, line 4" in ran.out and "Error on an edge market" in ran.out
     one_relay = sum(case.market.relays == 1 for case in edge_cases(60, scenario="constant-power"))
     assert load_results("out").edge_errors.tolist() == [one_relay]

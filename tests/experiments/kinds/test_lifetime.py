@@ -176,7 +176,7 @@ def test_the_planner_does_not_see_the_draw_of_a_randomised_auction():
 def test_workers_folders_and_what_is_printed(relaybid):
     line = "lifetime --relays 4 --destinations 2 --rounds 6 --channels refaded --rivals random"
     line += " --batteries redrawn --recharge 0.01 --capacity-w-rounds 1 --markets 2"
-    printed = relaybid(f"{line} --out out").out
+    printed = relaybid(f"{line} --out out").said
     assert "lower bound" in printed and "foresees no draw" in printed and "too few" in printed
     assert relaybid(f"{line} --json --out out").lines == relaybid(f"{line} --json --jobs 2").lines
     assert len(load_results("out", "plan")) == 12 and Path("out/strategies.csv").exists()

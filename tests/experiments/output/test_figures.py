@@ -21,6 +21,7 @@ from experiments.output.drawing import caption_of, panels
 from experiments.output.scales import with_honest_axes
 from experiments.output.styles import styles_of
 from mechanisms import Case, InputError, get_mechanism
+from mechanisms.support.errors import InputWarning
 from tests.samples import EXAMPLES, example, identical
 
 TIPPED = f"{EXAMPLES}/plugins/tipped.py:Tipped"
@@ -188,3 +189,30 @@ def test_the_default_figures_fit_a_column_and_each_strategy_meets_only_the_truth
         own, truth = (line.get_ydata() for line in axes.lines)
         regret = curves[curves.strategy == axes.get_title()].regret_vs_truth
         assert truth - own == pytest.approx(regret.to_numpy())
+
+
+def test_a_lie_that_only_the_figure_finds_is_announced():
+    def with_a_bonus(bids, instance):
+        amount, payment = second_price(bids, instance)
+        return amount, payment + (abs(bids - 5.35) < 0.02)
+
+    markets = [([3.0, 7.3], None)]
+    result = audit_function(with_a_bonus, markets, bid_range=(0, 20), edge_markets=0)
+    assert result.lines[0]["passes"]
+    with pytest.warns(InputWarning, match="NOT truthful.*gains 1 by bidding 5.3"):
+        figure = result.figures()["utility-by-bid"]
+    assert "the audit missed" in " ".join(figure.axes[0].get_title().split())
+
+
+def test_an_auction_that_has_changed_since_its_audit_is_not_drawn():
+    tipped = get_mechanism(TIPPED)
+    result = audit(example("rate-underbid"), mechanism=tipped)
+    tipped.clear = get_mechanism("pay-as-bid").clear
+    with pytest.raises(InputError, match="has changed since it was audited"):
+        result.figures()
+
+
+def test_an_auction_that_failed_is_not_the_one_to_be_left_out(monkeypatch):
+    monkeypatch.setattr("experiments.kinds.audit.figures.MOST_PANELS", 1)
+    figure = audit(one_job([3, 7]), mechanism=["vcg", "pay-as-bid"]).figures()["utility-by-bid"]
+    assert "pay-as-bid" in figure.axes[0].get_title() and "1 of 2" in figure.get_suptitle()

@@ -1,4 +1,5 @@
 import errno
+import itertools
 import json
 import os
 import signal
@@ -15,7 +16,7 @@ from agents import Strategy
 from benchmarks.waiting import times_sent
 from experiments import audit, compare, deviate, load_results, run_study, simulate
 from experiments.kinds import KINDS
-from experiments.running import cluster
+from experiments.running import cluster, engines
 from experiments.running.chunks import compute_chunk
 from experiments.running.execution import Execution
 from experiments.running.payloads import Task, payloads_for, work
@@ -267,3 +268,20 @@ def test_a_task_gives_the_same_records_with_only_its_own_markets(command, settin
     tasks = [Task(experiment, units) for units in (range(last - 1, last), range(last - 1))]
     for task, sent in zip(tasks, payloads_for(tasks), strict=True):
         assert work(sent) == compute_chunk(experiment, task.units)
+
+
+@pytest.mark.parametrize("reason", ["it is long", "nothing is compiled yet"])
+def test_a_run_moves_to_all_cores_when_that_pays(monkeypatch, reason):
+    asked, on_cores = [], engines._on_cores
+
+    def counted(tasks, jobs):
+        asked.append((len(tasks), jobs))
+        return on_cores(tasks, 1)
+
+    cells = {"relays": 4, "destinations": 2, "markets": 30}
+    expected, clock = compare(jobs=1, **cells).lines, itertools.count()
+    monkeypatch.setattr(engines, "_on_cores", counted)
+    monkeypatch.setattr(engines, "_working_seconds", lambda: next(clock))
+    monkeypatch.setattr(engines, "cache_is_empty", lambda: reason != "it is long")
+    assert compare(**cells).lines == expected
+    assert asked == [(29 if reason == "it is long" else 30, -1)]
