@@ -29,6 +29,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _MOST_ENTRIES = 2_000  # in any array of a call that is interpreted
 _imported: list["_Compiled"] = []
 _within_interpreted = ContextVar("within_interpreted", default=False)
+_preparing = ContextVar("preparing", default=False)
 
 
 @dataclass
@@ -64,6 +65,11 @@ def cache_is_empty() -> bool:
     return not any(one.cached_name in names for one in _imported if one.function.__name__ in names)
 
 
+def is_preparing() -> bool:
+    """Whether this thread is loading or compiling a loop, which runs other packages' code."""
+    return _preparing.get()
+
+
 def warm_up_seconds() -> float:
     """The time spent on interpreting, loading and compiling. Later work does not repeat it."""
     return _budget.spent + _Compiled.preparing_seconds
@@ -81,9 +87,13 @@ class _Compiled:
             return self.function(*arguments)
         if self._is_ready:
             return self.dispatcher(*arguments)
-        if _is_small(arguments) and not self._is_worth_compiled_code():
-            return self._interpreted(arguments)
-        return self._first_compiled_call(arguments)
+        token = _preparing.set(True)
+        try:
+            if _is_small(arguments) and not self._is_worth_compiled_code():
+                return self._interpreted(arguments)
+            return self._first_compiled_call(arguments)
+        finally:
+            _preparing.reset(token)
 
     def _is_worth_compiled_code(self) -> bool:
         if _budget.spent < _budget.before_loading:

@@ -16,6 +16,7 @@ from types import CodeType, FrameType, ModuleType
 from typing import Any, NamedTuple
 
 from experiments.incentives.proof.stand_ins import BUILT_INS, stand_in_for
+from mechanisms.support.compiling import is_preparing
 from mechanisms.support.user_files import OUR_PACKAGES, file_of, is_users_file
 
 _NOT_WATCHED = {
@@ -154,7 +155,7 @@ def watching(with_stand_ins: bool) -> Iterator[Watch]:
 
     def on_call(frame: FrameType, *_: object) -> Any:
         module = frame.f_globals
-        if not _is_watched(file_of(frame), str(module.get("__name__"))):
+        if not _is_watched(file_of(frame), str(module.get("__name__"))) or is_preparing():
             return None
         watch.modules[frame.f_code] = module
         if with_stand_ins and id(module) not in entered:

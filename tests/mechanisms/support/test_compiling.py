@@ -181,3 +181,16 @@ def test_a_process_does_not_wait_for_a_function_that_another_is_compiling(import
     with FileLock(f"{double._files.cache_path}/{double.cached_name}.lock"):
         assert (double(4), double.dispatcher.signatures) == (8, [])
     assert (double(4), len(double.dispatcher.signatures)) == (8, 1)
+
+
+@pytest.mark.slow
+def test_a_proof_does_not_depend_on_when_the_compiler_is_loaded(tmp_path):
+    script = """
+import sys, experiments
+from mechanisms.support import compiling
+compiling._Compiled._is_worth_compiled_code = lambda _: sys.gettrace() is not None
+reserve = "examples/plugins/reserve.py:Reserve"
+result = experiments.prove(mechanism=reserve, scenario="constant-power", relays=1, jobs=1)
+print(result.lines[0]["verdict"], "numba" in sys.modules)
+"""
+    assert run_python(script, NUMBA_CACHE_DIR=str(tmp_path))[0] == "proved True"
