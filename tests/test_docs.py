@@ -56,13 +56,14 @@ def rows_without_a_header(excerpt, output):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.slow
-def test_the_examples_run_and_the_links_lead_somewhere(page, relaybid):
+def test_the_examples_run_and_the_links_lead_somewhere(page, relaybid, capsys):
     text, names = page.read_text(encoding="utf-8"), {}
     for language, body in BLOCK.findall(text):
         if name := re.match(r"# (\S+\.(py|toml))\n", body):
             Path(name[1]).write_text(body)
         elif language == "python":
             exec(compile(body, page.name, "exec"), names)
+            capsys.readouterr()
         elif language == "console":
             for example in body.replace("\\\n", " ").split("$ relaybid ")[1:]:
                 command, _, expected = example.partition("\n")

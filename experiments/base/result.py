@@ -1,6 +1,7 @@
 """What an experiment returns."""
 
 import math
+import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ import pandas as pd
 
 from experiments.base.names import NAMED, shown_names
 from experiments.base.records import Row
+from mechanisms.support.errors import PLUGIN_FAULTS
 from mechanisms.support.plugins import Plugin
 
 if TYPE_CHECKING:
@@ -50,7 +52,7 @@ class Result:
     crashes: list[Any] = field(default_factory=list)
     #: For each line of an audit, the markets from which its figures are drawn.
     audited: list[Any] = field(default_factory=list)
-    #: The mechanisms and strategies that were chosen, which may have labels.
+    #: The mechanisms and strategies that were chosen, without their code.
     plugins: list[Plugin] = field(default_factory=list)
     #: What words its summary, as "text" or as "html". The runner sets it.
     summarise: "Callable[[Result, str], str] | None" = None
@@ -113,6 +115,14 @@ class Result:
     def name_of(self, labels: dict[str, str]) -> str:
         """An auction's labels as they are to be shown."""
         return ", ".join(self.names.get(key, {}).get(name, name) for key, name in labels.items())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """If the user's code cannot be pickled, the copy lacks only the figures that run it."""
+        try:
+            pickle.dumps(self.audited)
+        except PLUGIN_FAULTS:
+            return vars(self) | {"audited": []}
+        return vars(self)
 
     def __repr__(self) -> str:
         return repr(self.table) if self.summarise is None else self.summarise(self, "text")

@@ -59,6 +59,7 @@ class ExperimentKind:
 
     def presented(self, result: "Result", plugins: "list[Plugin]") -> "Result":
         """The result, able to draw its figures and to show its summary."""
+        plugins = [plugin.without_code() for plugin in plugins]
         return replace(result, plugins=plugins, draw=self.figures, summarise=self._summary)
 
     def sections(self, result: "Result", short_names: bool = False) -> "list[Section]":

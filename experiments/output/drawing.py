@@ -12,6 +12,7 @@ from typing import Any
 import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from experiments.output.layout import printable
@@ -114,7 +115,11 @@ def caption_of(figure: Figure) -> str:
     across = next(filter(None, (axes.get_xlabel() for axes in figure.axes)), "")
     up = next(filter(None, (axes.get_ylabel() for axes in figure.axes)), figure.get_supylabel())
     words = " ".join((f"{up}, against {across}" if up else across).split()).replace("\\$", "$")
-    return f"{words[:1].upper()}{words[1:]}."
+    caption = f"{words[:1].upper()}{words[1:]}."
+    drawn = (one for axes in figure.axes for one in axes.collections)
+    if any(isinstance(one, LineCollection | PolyCollection) for one in drawn):
+        caption += " Any bands or bars are 95% intervals, unless the legend says otherwise."
+    return caption
 
 
 def legend(figure: Figure) -> Figure:

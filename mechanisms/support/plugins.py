@@ -60,6 +60,9 @@ class Plugin:
             path = os.path.relpath(self.file, folder.resolve())
         return path + self.label.removeprefix(named["path"])
 
+    def without_code(self) -> "Plugin":
+        return replace(self, value=None, parts=tuple(part.without_code() for part in self.parts))
+
     @property
     def counted_label(self) -> str:
         return f"{self.label}@{self.count}" if self.count else self.label

@@ -124,6 +124,7 @@ def test_a_figure_holds_the_results_and_can_be_changed():
     assert result.figures()["summary"].axes[0].get_xlabel() != "mine"
 
 
+@pytest.mark.slow
 def test_figures_leave_pyplot_and_the_backend_alone():
     code = (
         "import sys, matplotlib\n"

@@ -44,6 +44,8 @@ def figures(result: Result) -> Figures:
 
 def standard_figures(result: Result) -> Figures:
     """A panel for each auction. If there are too many, those that failed come first."""
+    if not result.audited:
+        return
     rows, keys = result.table.to_dict("records"), keys_of(result, result.table)
     chosen = sorted(range(len(rows)), key=lambda n: bool(rows[n]["passes"]))[:MOST_PANELS]
     auctions = [(heading(result, rows[n], keys), result.audited[n]) for n in sorted(chosen)]

@@ -65,7 +65,7 @@ def summarise(audit: "Auditing", records: Iterable[AnyRecord], recall: Recall) -
     return replace(
         Result.of(audit.command, lines),
         lies=lies,
-        audited=[auction.illustration(recall) for auction in auctions],
+        audited=[auction.illustration() for auction in auctions],
         crashes=[crash for auction in auctions if (crash := auction.crash())],
     )
 
@@ -157,7 +157,7 @@ class _Summary:
             return replace(self.loss, in_edge_market=self.edge_loss)
         return self.edge_loss
 
-    def illustration(self, recall: Recall) -> Illustration:
+    def illustration(self) -> Illustration:
         """Its curves are from the market with the worst lie, or else the first with a winner."""
         cells, asked_for = self.cells, self.audit.asked_for
         record = cells.worst if cells.manipulable else cells.first_tested
@@ -168,7 +168,7 @@ class _Summary:
         elif asked_for is not None and shown != 0:
             shown, lie = 0, None
         return Illustration.of(
-            partial(recall, record.key),
+            partial(self.audit.audited_at, record.key),
             shown,
             markets=markets,
             lie=lie,

@@ -41,6 +41,7 @@ def test_exact_gains_equal_enumeration(scenario, name):
 
 
 @pytest.mark.parametrize("name", ["proposed", "repaired", "pay-as-bid"])
+@pytest.mark.slow
 def test_bs_utility_gains_are_real_and_no_grid_beats_them(name):
     grid, liars = np.linspace(0, 20, 400), 0
     for seed in range(40 if name == "pay-as-bid" else 120):
@@ -61,6 +62,7 @@ def test_bs_utility_gains_are_real_and_no_grid_beats_them(name):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("scenario", ["constant-rate", "bs-utility"])
+@pytest.mark.slow
 def test_search_and_exact_audit_agree_on_simulated_cells(scenario, scheme):
     case = draw_case(scenario, index=3, scheme=scheme, relays=8, destinations=3)
     _, exact = lies_in(case, "proposed")

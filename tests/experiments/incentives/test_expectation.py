@@ -64,6 +64,7 @@ def test_the_levels_of_any_run_add_up_to_no_more_than_the_stated_rate():
     assert 0.999 < sum(3 * level_of(unit, 3) for unit in range(10_000)) / FALSE_ALARMS < 1
 
 
+@pytest.mark.slow
 def test_the_stream_depends_on_seed_cell_and_round_and_not_on_the_bids():
     class Telltale(Mechanism):
         def clear(self, market, bids, *, rng):

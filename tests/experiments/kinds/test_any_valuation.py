@@ -51,6 +51,7 @@ def test_any_valuation_equals_enumeration(scenario, name):
 
 
 @pytest.mark.parametrize("design", BUGS, ids=lambda design: design.name)
+@pytest.mark.slow
 def test_a_plausible_bug_is_caught(design, short_samples):
     cells = {"markets": 3, **SMALL}
     if "12.95" in design.name:  # one bid in 200 falls in its window
@@ -64,6 +65,7 @@ def test_a_plausible_bug_is_caught(design, short_samples):
 
 
 @pytest.mark.parametrize("design", TRUTHFUL, ids=lambda design: design.name)
+@pytest.mark.slow
 def test_a_truthful_design_passes(design):
     (line,) = audit(mechanism=design.mechanism, scenario=design.scenario, markets=3, **SMALL).lines
     assert (line["verdict"], line["passes"], line["edge_errors"]) == ("no-gain-found", True, 0)
@@ -78,6 +80,7 @@ def test_probing_finds_what_the_exact_audit_finds_and_no_more(name):
         assert 0 < known.sum() < 14 and seen[known].mean() >= 0.9 and not seen[~known].any()
 
 
+@pytest.mark.slow
 def test_a_truthful_plugin_takes_at_most_700_clearings_a_default_cell():
     calls, vcg = [], get_mechanism("vcg")
     counting = Written(lambda market, bids: calls.append(1) or vcg.clear(market, bids))
@@ -151,6 +154,7 @@ def with_a_prize_at(prize_bid, tip):
 
 @pytest.mark.parametrize("prize_bid", [0, 20])
 @pytest.mark.parametrize("budget", [None, 64])
+@pytest.mark.slow
 def test_a_gain_at_one_bid_is_reported_apart(prize_bid, budget):
     cells = {"scenario": "constant-power", "relays": 5, "destinations": 2, "markets": 2}
     cells["edge_markets"] = 20

@@ -116,6 +116,7 @@ def test_invalid_outcomes(outcome, fault):
         audit(example("rate-underbid"), mechanism=Broken)
 
 
+@pytest.mark.slow
 def test_a_wrapper_runs_in_the_scenarios_of_what_it_wraps():
     table = audit(mechanism=Flawed(lambda *_: 0), relays=1, destinations=1, edge_markets=0).table
     assert table.scenario.tolist() == ["constant-power", "constant-rate"]

@@ -40,6 +40,7 @@ def printed_by(script, **names):
 
 
 @pytest.mark.parametrize(("name", "wrong", "lowest", "steps"), EXAMPLES)
+@pytest.mark.slow
 def test_each_example_agrees_with_brute_force(name, wrong, lowest, steps):
     module, bid_range = example(name), (lowest, 10)
     markets = [module.draw(np.random.default_rng(seed), bidders=4) for seed in range(4)]
@@ -230,6 +231,7 @@ def test_the_command_checks_saves_and_replays(relaybid):
     assert again[0]["max_gain"] == load_results("out").max_gain.item()
 
 
+@pytest.mark.slow
 def test_workers_and_resuming_change_nothing(relaybid):
     command = SHARE.format("whole_budget") + "--json --chunk-size 2 "
     alone = relaybid(command + "--jobs 1").lines

@@ -40,6 +40,7 @@ def test_counterexamples_are_small_round_and_replay(scenario, tmp_path):
         assert found.exact_gain == (None if scenario == "bs-utility" else after - before)
 
 
+@pytest.mark.slow
 def test_shrinking_keeps_the_flaw_and_the_text_file_and_plot_agree():
     cells = {"scenario": "constant-rate", "relays": 14, "destinations": 5, "markets": 3, "jobs": 1}
     cells["edge_markets"] = 0

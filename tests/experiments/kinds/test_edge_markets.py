@@ -77,6 +77,7 @@ def test_the_lies_of_a_built_in_are_those_of_the_enumeration(name):
 
 
 @pytest.mark.parametrize("design", VARIANTS[::3], ids=lambda design: design.name)
+@pytest.mark.slow
 def test_the_audit_agrees_with_a_brute_force(design):
     experiment = Audit(mechanism=design.mechanism, scenario=design.scenario)
     is_flawed = find_flaw(design, markets=60) is not None
@@ -198,6 +199,7 @@ def test_a_condition_is_named_only_if_chance_does_not_explain_it():
     assert condition_for(Counter({alone: 2}), every) is None
 
 
+@pytest.mark.slow
 def test_they_resume_and_do_not_depend_on_the_cells_the_chunks_or_the_workers(tmp_path):
     settings = {"scenario": "constant-rate", "mechanism": "proposed", "relays": 6}
     audit(markets=1, edge_markets=10, out=tmp_path, **settings)

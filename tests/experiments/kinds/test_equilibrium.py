@@ -201,6 +201,7 @@ def test_who_shares_a_function_and_that_a_files_valuations_are_not_used():
 @pytest.mark.parametrize(
     "knows", ["--knows battery", "--knows links --draws 4", "--knows own-links --draws 4"]
 )
+@pytest.mark.slow
 def test_workers_and_raising_markets_change_nothing(relaybid, knows):
     line = f"equilibrium --relays 4 --destinations 2 --rounds 3 --json {knows}"
     relaybid(f"{line} --markets 2 --out out")

@@ -173,6 +173,7 @@ def test_the_planner_does_not_see_the_draw_of_a_randomised_auction():
     assert line["gain"] == 0 and not line["certain"]  # seeing it would gain 25 a round
 
 
+@pytest.mark.slow
 def test_workers_folders_and_what_is_printed(relaybid):
     line = "lifetime --relays 4 --destinations 2 --rounds 6 --channels refaded --rivals random"
     line += " --batteries redrawn --recharge 0.01 --capacity-w-rounds 1 --markets 2"

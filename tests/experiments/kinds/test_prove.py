@@ -70,6 +70,7 @@ def test_the_built_ins_on_every_small_market(scenario, mechanism, verdict, relay
 
 @pytest.mark.parametrize("scenario", FIXED_POWERS)
 @pytest.mark.parametrize("seed", range(14))
+@pytest.mark.slow
 def test_a_verdict_on_one_market_agrees_with_the_exact_audit(scenario, seed):
     """These markets have limits, gaps, zeros and equal links."""
     _, case = small_market(scenario, seed)
@@ -126,6 +127,7 @@ def test_no_variant_is_proved_on_a_market_where_it_fails(design):
 
 
 @pytest.mark.parametrize("design", BUGS, ids=lambda design: design.name)
+@pytest.mark.slow
 def test_no_planted_bug_is_proved(design):
     assert line_of(scenario=design.scenario, mechanism=design.mechanism)["verdict"] != "proved"
 
@@ -189,6 +191,7 @@ def test_a_loss_refutes_a_truthful_auction():
         ("tipped.py:Tipped+myerson", "constant-power", "proved"),
     ],
 )
+@pytest.mark.slow
 def test_the_example_plugins(plugin, scenario, verdict):
     name = f"{EXAMPLES}/plugins/{plugin}"
     result = prove(scenario=scenario, mechanism=name, relays=2, jobs=1)

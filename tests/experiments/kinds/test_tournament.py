@@ -46,6 +46,7 @@ def test_each_takes_every_seat():
         assert earned and lines[name]["mean_gain"] == pytest.approx(earned)  # the truth earns 0
 
 
+@pytest.mark.slow
 def test_neither_the_order_of_the_arguments_nor_the_workers_change_anything():
     names = ["hedge", *FIXED]
     backwards = tournament(strategy=names[::-1], **SMALL | {"jobs": 2})

@@ -1,5 +1,6 @@
 """The standard figures against closed forms, labels, and axes that do not mislead."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -216,3 +217,11 @@ def test_an_auction_that_failed_is_not_the_one_to_be_left_out(monkeypatch):
     monkeypatch.setattr("experiments.kinds.audit.figures.MOST_PANELS", 1)
     figure = audit(one_job([3, 7]), mechanism=["vcg", "pay-as-bid"]).figures()["utility-by-bid"]
     assert "pay-as-bid" in figure.axes[0].get_title() and "1 of 2" in figure.get_suptitle()
+
+
+def test_a_result_can_be_pickled_even_if_its_auction_cannot():
+    markets = [([3.0, 7.3], None)]
+    for auction, is_drawn in ((second_price, True), (lambda *given: second_price(*given), False)):
+        result = audit_function(auction, markets, bid_range=(0, 20), edge_markets=0)
+        copy = pickle.loads(pickle.dumps(result))
+        assert repr(copy) == repr(result) and ("utility-by-bid" in copy.figures()) == is_drawn

@@ -134,6 +134,7 @@ def paying_in_the_last_cell(top, pay):
 @pytest.mark.parametrize(
     ("edit", "jobs"), [*((edit, 1) for edit in EDITS), ("a file read once in a while", 2)]
 )
+@pytest.mark.slow
 def test_an_edit_that_changes_one_cell_is_noticed_and_nothing_else_is_computed_again(
     edit, jobs, monkeypatch
 ):
@@ -211,6 +212,7 @@ def test_a_helper_that_the_caller_changed_in_memory_is_noticed(monkeypatch):
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.slow
 def test_a_plugin_that_raises_is_shown_with_its_line_its_bids_and_its_cell(jobs):
     bids = draw_case("constant-power", index=3, relays=3, destinations=1).bids.tolist()
     with pytest.raises(InputError) as raised:
@@ -276,6 +278,7 @@ def test_a_neighbour_named_agents_is_named():
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.slow
 def test_drawing_from_the_global_generator_gives_a_warning(jobs):
     class Wild(Strategy):
         def bid(self, seen):
@@ -332,6 +335,7 @@ def test_another_programs_manifest(relaybid, text):
     assert Path("out/manifest.json").read_text() == text
 
 
+@pytest.mark.slow
 def test_raising_markets_keeps_the_cells_and_ends_as_a_fresh_run(relaybid):
     line = "audit --scenario constant-rate --relays 6 --destinations 2"
     relaybid(f"{line} --markets 3 --out out")

@@ -36,6 +36,7 @@ def run_python(script, **environment):
     return ran.stdout.strip(), ran.stderr
 
 
+@pytest.mark.slow
 def test_the_first_run_says_that_it_compiles_and_the_next_uses_the_cache(tmp_path):
     out, err = run_python(CALL, NUMBA_CACHE_DIR=str(tmp_path))
     assert (out, err.count("compiling")) == ("True 1", 1)
@@ -184,13 +185,14 @@ def test_a_process_does_not_wait_for_a_function_that_another_is_compiling(import
 
 
 @pytest.mark.slow
-def test_a_proof_does_not_depend_on_when_the_compiler_is_loaded(tmp_path):
+def test_a_proof_does_not_depend_on_when_the_compiler_is_loaded():
     script = """
 import sys, experiments
 from mechanisms.support import compiling
 compiling._Compiled._is_worth_compiled_code = lambda _: sys.gettrace() is not None
+compiling._Compiled._is_saved = False  # so that it takes the lock too
 reserve = "examples/plugins/reserve.py:Reserve"
 result = experiments.prove(mechanism=reserve, scenario="constant-power", relays=1, jobs=1)
 print(result.lines[0]["verdict"], "numba" in sys.modules)
 """
-    assert run_python(script, NUMBA_CACHE_DIR=str(tmp_path))[0] == "proved True"
+    assert run_python(script)[0] == "proved True"

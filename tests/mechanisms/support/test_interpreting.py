@@ -43,6 +43,7 @@ def reached(monkeypatch):
     return loops
 
 
+@pytest.mark.slow
 def test_every_loop_gives_the_same_bits_both_ways(reached):
     small = {"relays": 5, "destinations": 3, "markets": 1, "jobs": 1}
     experiments.audit(**small, edge_markets=12)
