@@ -56,6 +56,11 @@ def unlisted(name: str, default: Any = ...) -> Any:
     return Field(default, alias=f"_{name}")
 
 
+def unit_of(record: Any) -> int:
+    """The index of a record's market: that of its drawn cell, or else its file's position."""
+    return record.key.source if record.cell is None else record.cell
+
+
 def auction_labels(market: str | None, scenario: str, mechanism: str) -> Row:
     labels = {"scenario": scenario, "mechanism": mechanism}
     if market is None:

@@ -20,6 +20,8 @@ from experiments.output.styles import Style, styles_of
 Figures = Iterator[tuple[str, Figure]]  # each after the name of its file
 
 BS_UTILITY = Axis("bs_utility", f"BS utility ({MONEY})")
+RATE = Axis("rate_mbps", "rate per destination (Mbps)")
+INTERFERENCE = Axis("interference_cost", f"interference per destination\n({MONEY})")
 MOST_PANELS, _MOST_DOTS = 24, 60
 _MOST_STACKED, _MOST_SMALL = 3, 14  # panels in one column of a paper
 _NOT_CONVERGED = "not shown to converge"
@@ -49,10 +51,10 @@ def line_panels(
         if part.table[x.column].dtype.kind == "i":
             panel.locator_params(axis="x", integer=True)
     share_scale(axes, columns)
-    if not titles_name_lines:
-        return legend(figure)
-    for line in (line for panel in axes for line in panel.lines if line.get_linestyle() != "None"):
-        line.set(label="_titled", linestyle="-")
+    if titles_name_lines:  # so they need neither dashes nor a place in the legend
+        for line in (line for panel in axes for line in panel.lines):
+            if line.get_linestyle() != "None":
+                line.set(label="_titled", linestyle="-")
     return legend(figure)
 
 

@@ -12,6 +12,7 @@ from experiments.incentives.flaws import diagnose
 from experiments.kinds.audit.audited import Lie
 from experiments.kinds.audit.sentences import counted, roughly
 from experiments.kinds.audit.shrink import shrink
+from experiments.output.layout import WIDEST_PROSE
 from mechanisms.auctions.clearing import Clearing
 from mechanisms.auctions.rational import MOST_LINKS, RationalAuction
 from mechanisms.files.json_market import to_document
@@ -31,7 +32,7 @@ class Crash(NamedTuple):
     message: str
 
     def __repr__(self) -> str:
-        return fill(f"Error of {', '.join(self.labels.values())}: {self.message}.", 100)
+        return fill(f"Error of {', '.join(self.labels.values())}: {self.message}.", WIDEST_PROSE)
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Counterexample:
         relays, destinations = self.case.market.linked.shape
         sizes = f"{counted(relays, 'relay')} and {counted(destinations, 'destination')}"
         heading = f"Counterexample to {', '.join(self.labels.values())}, with {sizes} (see `case`)."
-        return "\n".join(fill(part, 100) for part in (heading, self.explanation))
+        return "\n".join(fill(part, WIDEST_PROSE) for part in (heading, self.explanation))
 
 
 def counterexample(lie: Lie, mechanism: Plugin, case: Case) -> Counterexample:

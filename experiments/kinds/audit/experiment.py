@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from agents.streams import CELL, Seed, stream
 from experiments.base.experiment import FIRST_EXTRA, Gate, Sink
-from experiments.base.records import AuctionKey, Row
+from experiments.base.records import AuctionKey, Row, unit_of
 from experiments.base.result import Result
 from experiments.base.rivals import without_idle_training
 from experiments.base.settings import OptionalStrategy, Rounds
@@ -166,8 +166,7 @@ class Audit(AuctionExperiment, Auditing):
             return record
 
         def recall(record: AuditRecord) -> AuditedRelays:
-            index = record.key.source if record.cell is None else record.cell
-            return AuditedRelays(self, self.run_at(record.key, index))
+            return AuditedRelays(self, self.run_at(record.key, unit_of(record)))
 
         return with_link_lies(super().summarise(map(tallied, records)), tallies, recall)
 

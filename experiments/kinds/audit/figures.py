@@ -108,7 +108,8 @@ def _whose(one: Illustration) -> str:
 
 def _payment_by_cost(auctions: list[tuple[str, Illustration]]) -> Figure:
     titles = [
-        title + ("\none draw of each market" * one.audited.is_randomised) for title, one in auctions
+        f"{title}\none draw of each market" if one.audited.is_randomised else title
+        for title, one in auctions
     ]
     x, y = f"true cost ({MONEY})", f"payment ({MONEY})"
     figure, axes = panels(titles, x, y, is_narrow=len(titles) == 1)

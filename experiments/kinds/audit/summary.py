@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from experiments.base.records import AuctionKey, Row
+from experiments.base.records import AuctionKey, Row, unit_of
 from experiments.base.result import Failure, Result
 from experiments.incentives.any_valuation import Loss
 from experiments.incentives.confirmation import FALSE_ALARMS, Finding
@@ -72,9 +72,7 @@ def summarise(audit: "Auditing", records: Iterable[AnyRecord], recall: Recall) -
 
 def _audited_in(recall: Recall, record: AnyRecord, cell: int | None = None) -> Audited:
     """In the record's own market, or in another drawn cell."""
-    if cell is None:
-        cell = record.key.source if record.cell is None else record.cell
-    return recall(record.key, cell)
+    return recall(record.key, unit_of(record) if cell is None else cell)
 
 
 class _Summary:

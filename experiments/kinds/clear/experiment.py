@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from experiments.base.experiment import Sink
-from experiments.base.records import AuctionKey, Record, Row, unlisted
+from experiments.base.records import AuctionKey, Record, Row, unit_of, unlisted
 from experiments.base.result import Result
 from experiments.base.settings import Markets, Mechanisms
 from experiments.base.sources import AuctionExperiment, mechanism_setting
@@ -55,10 +55,9 @@ class Allocation(AuctionExperiment):
 
     def _with_costs(self, record: AllocationRecord) -> list[Row]:
         """These follow from the market, so they need not be stored."""
-        index = record.key.source if record.cell is None else record.cell
-        processing_w = self.run_at(record.key, index).case.market.processing_power_w.tolist()
+        market = self.run_at(record.key, unit_of(record)).case.market
         rows = []
-        for row, own_w in zip(record.relays, processing_w, strict=True):
+        for row, own_w in zip(record.relays, market.processing_power_w.tolist(), strict=True):
             energy_w = 0.0 if row["destination"] is None else row["power_w"] + own_w
             rows.append(row | {"energy_w": energy_w, "cost": (row["valuation"] or 0) * energy_w})
         return rows

@@ -1,7 +1,7 @@
 """What `compare` draws: the base station's utility, and in a sweep every other measure too."""
 
 from experiments.base.result import Result
-from experiments.output.charts import BS_UTILITY, Figures, summary_figure
+from experiments.output.charts import BS_UTILITY, INTERFERENCE, RATE, Figures, summary_figure
 from experiments.output.drawing import MONEY, Axis
 
 _MEASURES = (
@@ -10,8 +10,8 @@ _MEASURES = (
     Axis("welfare", f"welfare ({MONEY})"),
     Axis("efficiency", "efficiency (welfare / best welfare)"),
     Axis("overpayment", "overpayment (payment / social cost)"),
-    Axis("rate_mbps", "rate per destination (Mbps)"),
-    Axis("interference_cost", f"interference per destination\n({MONEY})"),
+    RATE,
+    INTERFERENCE,
     Axis("unserved", "destinations left unserved"),
     Axis("indispensable", "indispensable relays"),
 )

@@ -1,19 +1,17 @@
 """What `paper` draws: the paper's six figures, with a panel for each scheme."""
 
 from experiments.base.result import Result
-from experiments.output.charts import BS_UTILITY, Figures, line_panels
-from experiments.output.drawing import MONEY, Axis, caption_of, legend
+from experiments.output.charts import BS_UTILITY, INTERFERENCE, RATE, Figures, line_panels
+from experiments.output.drawing import Axis, caption_of, legend
 from experiments.output.scales import leave_out_plunges
 from experiments.output.sections import groups
 
-_RATE = Axis("rate_mbps", "rate per destination (Mbps)")
-_INTERFERENCE = Axis("interference_cost", f"interference per destination\n({MONEY})")
 _FIGURES = (
-    ("constant-power", _RATE),
+    ("constant-power", RATE),
     ("constant-power", BS_UTILITY),
-    ("constant-power", _INTERFERENCE),
+    ("constant-power", INTERFERENCE),
     ("constant-rate", BS_UTILITY),
-    ("constant-rate", _INTERFERENCE),
+    ("constant-rate", INTERFERENCE),
     ("bs-utility", BS_UTILITY),
 )
 
