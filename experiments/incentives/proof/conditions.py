@@ -10,11 +10,11 @@ just inside, unless it tests for that end. If it does, it is also run with the b
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from experiments.incentives.proof.polynomials import Point, Polynomial
+from experiments.incentives.proof.polynomials import MOST_REMEMBERED, Point, Polynomial
 
 Signs = frozenset[int]
 POSITIVE, ZERO, NEGATIVE = frozenset({1}), frozenset({0}), frozenset({-1})
@@ -31,14 +31,19 @@ class Condition(NamedTuple):
 
     def scaled(self) -> "Condition":
         """With a first coefficient of 1, so that a < b and 2b > 2a are seen to be the same."""
-        first = next(iter(self.polynomial.terms.values()), Fraction(1))
-        if first == 1:
-            return self
-        signs = self.signs if first > 0 else frozenset(-sign for sign in self.signs)
-        return Condition(self.polynomial * Polynomial.constant(1 / first), signs)
+        return _scaled(self)
 
     def opposite(self) -> "Condition":
         return Condition(self.polynomial, ANY_SIGN - self.signs)
+
+
+@lru_cache(maxsize=MOST_REMEMBERED)
+def _scaled(condition: Condition) -> Condition:
+    polynomial, signs = condition
+    first = next(iter(polynomial.terms.values()), Fraction(1))
+    if first < 0:
+        signs = frozenset(-sign for sign in signs)
+    return Condition(polynomial * Polynomial.constant(1 / first), signs)
 
 
 def with_ends(point: Point, ends: Ends) -> dict[str, Fraction]:

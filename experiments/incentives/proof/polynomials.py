@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 Monomial = tuple[tuple[str, int], ...]
 #: A value for each variable: a Fraction, or a float where rounding does no harm.
 Point = Mapping[str, Any]
+#: Each path repeats most of the algebra of the one before it, so this many results are kept.
+MOST_REMEMBERED = 2**13
 
 
 class Polynomial:
@@ -30,10 +32,10 @@ class Polynomial:
         return cls([(((name, 1),), Fraction(1))])
 
     def __add__(self, other: "Polynomial") -> "Polynomial":
-        return Polynomial([*self.terms.items(), *other.terms.items()])
+        return _sum(self, other)
 
     def __neg__(self) -> "Polynomial":
-        return Polynomial((monomial, -factor) for monomial, factor in self.terms.items())
+        return self * _MINUS_ONE
 
     def __sub__(self, other: "Polynomial") -> "Polynomial":
         return self + -other
@@ -41,21 +43,22 @@ class Polynomial:
     def __mul__(self, other: "Polynomial") -> "Polynomial":
         if self is ONE or other is ONE:
             return other if self is ONE else self
-        return Polynomial(
-            (_product(first, second), factor * other_factor)
-            for first, factor in self.terms.items()
-            for second, other_factor in other.terms.items()
-        )
+        return _product(self, other)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Polynomial) and self.terms == other.terms
+        return isinstance(other, Polynomial) and self._key == other._key
 
     def __hash__(self) -> int:
         return self._hash
 
     @cached_property
     def _hash(self) -> int:
-        return hash(tuple((m, c.numerator, c.denominator) for m, c in self.terms.items()))
+        return hash(self._key)
+
+    @cached_property
+    def _key(self) -> tuple[tuple[Monomial, int, int], ...]:
+        """Whole numbers are much quicker to hash and to compare than fractions."""
+        return tuple((m, c.numerator, c.denominator) for m, c in self.terms.items())
 
     @cached_property
     def variables(self) -> frozenset[str]:
@@ -117,8 +120,22 @@ def _values(terms: Iterable[tuple[Monomial, Any]], point: Point) -> list[Any]:
     ]
 
 
-@lru_cache(maxsize=2**14)
-def _product(first: Monomial, second: Monomial) -> Monomial:
+@lru_cache(maxsize=MOST_REMEMBERED)
+def _sum(first: Polynomial, second: Polynomial) -> Polynomial:
+    return Polynomial([*first.terms.items(), *second.terms.items()])
+
+
+@lru_cache(maxsize=MOST_REMEMBERED)
+def _product(first: Polynomial, second: Polynomial) -> Polynomial:
+    return Polynomial(
+        (_monomial_product(monomial, other), factor * other_factor)
+        for monomial, factor in first.terms.items()
+        for other, other_factor in second.terms.items()
+    )
+
+
+@lru_cache(maxsize=MOST_REMEMBERED)
+def _monomial_product(first: Monomial, second: Monomial) -> Monomial:
     powers = dict(first)
     for name, power in second:
         powers[name] = powers.get(name, 0) + power
@@ -126,6 +143,7 @@ def _product(first: Monomial, second: Monomial) -> Monomial:
 
 
 ONE = Polynomial.constant(Fraction(1))
+_MINUS_ONE = Polynomial.constant(Fraction(-1))
 
 
 class Quotient(NamedTuple):
