@@ -84,7 +84,7 @@ class Auction:
         self.per_rate = self.scenario != "bs-utility" and not (
             mechanism == "vcg" or (mechanism, self.scenario) == ("repaired", "constant-rate")
         )
-        self.known = {}
+        self.known, self.known_largest = {}, {}
 
     def link(self, i, j, bid):
         """(weight, energy, rate), or None if the link is unusable."""
@@ -140,9 +140,11 @@ class Auction:
         return found
 
     def largest(self, bids):
-        everything = self.matchings(bids)
-        most = max(n for n, _, _ in everything)
-        return [(w, m) for n, w, m in everything if n == most]
+        if (key := tuple(bids)) not in self.known_largest:
+            everything = self.matchings(bids)
+            most = max(n for n, _, _ in everything)
+            self.known_largest[key] = [(w, m) for n, w, m in everything if n == most]
+        return self.known_largest[key]
 
     def optima(self, bids):
         largest = self.largest(bids)

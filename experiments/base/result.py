@@ -7,14 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
-import pandas as pd
-
 from experiments.base.names import NAMED, shown_names
 from experiments.base.records import Row
 from mechanisms.support.errors import PLUGIN_FAULTS
 from mechanisms.support.plugins import Plugin
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 _LABELS = ("market", "scenario", "mechanism", "cell", "strategy", "rivals")
@@ -40,8 +39,8 @@ class Result:
 
     command: str
     lines: list[Row]
-    table: pd.DataFrame
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    table: "pd.DataFrame"
+    tables: "dict[str, pd.DataFrame]" = field(default_factory=dict)
     #: The settings that a study swept. Each is a column of every table.
     swept: tuple[str, ...] = ()
     #: The worst lie, or else loss, that was found for each line that failed, with its market.
@@ -101,7 +100,7 @@ class Result:
             stored = [v for column in columns for v in column.unique() if isinstance(v, str)]
             names[key] = shown_names(stored, key, self.plugins, is_short)
 
-        def renamed(table: pd.DataFrame) -> pd.DataFrame:
+        def renamed(table: "pd.DataFrame") -> "pd.DataFrame":
             table = table.copy()
             for column in table:
                 shown = names.get(column.removeprefix("swept_"), {})
@@ -133,8 +132,10 @@ class Result:
         return self.summarise(self, "html")
 
 
-def frame(rows: Iterable[Row]) -> pd.DataFrame:
+def frame(rows: Iterable[Row]) -> "pd.DataFrame":
     """A table in which each interval, `…ci95`, is two columns, `…ci95_low` and `…ci95_high`."""
+    import pandas as pd  # only here, so that a worker starts without it
+
     flat = []
     for row in rows:
         cells = {}

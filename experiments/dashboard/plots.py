@@ -136,5 +136,6 @@ def figures_as_zip(model: LiveModel, chosen: int) -> bytes:
             for suffix in ("png", "pdf"):
                 picture = io.BytesIO()
                 figure.savefig(picture, format=suffix)
+                figure.set_layout_engine("none")  # the PDF reuses the layout of the PNG
                 archive.writestr(f"{name}.{suffix}", picture.getvalue())
     return packed.getvalue()

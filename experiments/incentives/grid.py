@@ -33,15 +33,17 @@ def curves_of(
         columns = np.arange(len(relays)) - (counts.cumsum() - counts)[relays]
         curves.put((relays, columns), auction.payoffs_at(relays, bids[columns]))
         return curves
+    listed = bids.tolist()
     for relay in np.flatnonzero(present).tolist():
         if likely_steps is None:
             inside = rng.integers(len(bids), size=_RANDOM_BIDS).tolist()
         else:
             steps = np.flatnonzero(likely_steps[relay])
             inside = [*steps.tolist(), *(steps + 1).tolist()]
-        known = _corners(auction, relay, bids.tolist(), sorted({0, len(bids) - 1, *inside}))
+        known = _corners(auction, relay, listed, sorted({0, len(bids) - 1, *inside}))
         asked = sorted(known)
-        known_bids, fields = [bid for _, bid in asked], zip(*map(known.get, asked), strict=True)
+        known_bids = np.array([bid for _, bid in asked])
+        fields = np.array([known[question] for question in asked]).T
         curves.put(relay, (np.interp(bids, known_bids, values) for values in fields))
     return curves
 

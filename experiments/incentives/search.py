@@ -72,9 +72,10 @@ def _urgent(bids: Floats, found: Payoffs, valuations: Floats, noise: Floats) -> 
     width, noise = np.diff(bids), noise[:, 1:] + noise[:, :-1]
     utility = found.utility(valuations)
     urgent = np.diff(found.won)
+    mirrored = np.concatenate([[1], np.arange(width.shape[1]), [-2]])  # for a neighbour at each end
     for series in (utility, valuations * found.amount):
         change = np.abs(np.diff(series))
-        steepness = np.pad(change / np.maximum(width, 1e-300), ((0, 0), (1, 1)), mode="reflect")
+        steepness = (change / np.maximum(width, 1e-300))[:, mirrored]
         gentler = np.minimum(steepness[:, :-2], steepness[:, 2:])
         urgent |= (change > noise) & (steepness[:, 1:-1] / 3 > gentler)
     best, position = utility.argmax(axis=1)[:, None], np.arange(width.shape[1])

@@ -1,1 +1,3 @@
 """How any table, figure or report is drawn."""
+
+WIDEST_PROSE = 100  # characters in a line

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from rich.cells import cell_len
 from rich.text import Text
 
+from experiments.output import WIDEST_PROSE
 from experiments.output.sections import Section
 
-WIDEST_PROSE = 100
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMERIC = re.compile(r"([-+\d.,e±%/()<–≥ ]| to |from 0)*$")
 _STYLES = {"bad": "bold red", "good": "green"}

@@ -2,7 +2,8 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from experiments.output.layout import WIDEST_PROSE, lines_of
+from experiments.output import WIDEST_PROSE
+from experiments.output.layout import lines_of
 from experiments.output.sections import Section, in_brief
 
 _MOST_SECTIONS = 12

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 from rich.console import Console
 
-from experiments.output.layout import WIDEST_PROSE, lines_of
+from experiments.output import WIDEST_PROSE
+from experiments.output.layout import lines_of
 from experiments.output.sections import Section
 
 

@@ -3,7 +3,8 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
+from types import FunctionType, MethodType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, overload
 
 import numpy as np
@@ -15,6 +16,7 @@ from mechanisms.interface.validity import valid_outcome
 from mechanisms.markets.market import SCENARIOS, Market, Outcome
 from mechanisms.support.arrays import Bools, Floats, first_outside, read_only
 from mechanisms.support.auction import Auction, Stream, Words
+from mechanisms.support.compiling import compiled
 from mechanisms.support.errors import PLUGIN_FAULTS, MarketError, NotDefined, blame
 from mechanisms.support.payoffs import Payoffs
 from mechanisms.support.tolerances import PAYMENT_ERROR, TOTAL_ERROR
@@ -40,9 +42,19 @@ def check_defined(name: str, scenarios: tuple[str, ...], scenario: str) -> None:
 
 def stream_for(method: Callable[..., Any]) -> Stream | None:
     """A first draw, if a user's method asks for a generator."""
-    if "rng" in inspect.signature(method).parameters:
-        return partial(np.random.default_rng, 0)
-    return None
+    if isinstance(method, MethodType) and isinstance(method.__func__, FunctionType):
+        takes_rng = _function_takes_rng(method.__func__)
+    else:
+        takes_rng = _takes_rng(method)
+    return partial(np.random.default_rng, 0) if takes_rng else None
+
+
+def _takes_rng(function: Callable[..., Any]) -> bool:
+    return "rng" in inspect.signature(function).parameters
+
+
+#: Reading a signature takes as long as clearing a small market.
+_function_takes_rng = lru_cache(maxsize=64)(_takes_rng)
 
 
 class Mechanism(ABC):  # noqa: B024 (ruff does not look for `clear` under the `if`)
@@ -125,13 +137,14 @@ class WhatIf(Auction):
     def baseline(self) -> Payoffs:
         """What each relay gets in that outcome."""
         market, outcome = self.market, self.outcome
-        energy_w = market.energy_w(outcome)
-        total = self.bids @ energy_w
+        revenue = 0.0
         if market.scenario == "bs-utility":
             rate, _ = market.service(outcome)
-            total += market.revenue_per_mbps * rate.sum()
-        error_bound = PAYMENT_ERROR * np.abs(outcome.payment) + TOTAL_ERROR * total
-        return Payoffs(outcome.payment.copy(), energy_w, outcome.destination >= 0, error_bound)
+            revenue = float(market.revenue_per_mbps * rate.sum())
+        won, payment = outcome.destination >= 0, outcome.payment.copy()
+        spent_w = outcome.power_w + market.processing_power_w
+        energy_w, error_bound = _energy_and_error(won, spent_w, payment, self.bids, revenue)
+        return Payoffs(payment, energy_w, won, error_bound)
 
     @cached_property
     def surplus(self) -> Surplus:
@@ -191,3 +204,18 @@ class WhatIf(Auction):
         if self.stream is None:
             return self
         return type(self)(self.mechanism, self.market, self.bids, stream)
+
+
+@compiled
+def _energy_and_error(
+    won: Bools, spent_w: Floats, payment: Floats, bids: Floats, revenue: float
+) -> tuple[Floats, Floats]:
+    """Each relay's energy, and the rounding in its payment, which may be a difference of totals."""
+    energy_w, error_bound, cost = np.zeros(len(won)), np.empty(len(won)), 0.0
+    for i in range(len(won)):
+        if won[i]:
+            energy_w[i] = spent_w[i]
+            cost += bids[i] * spent_w[i]
+    for i in range(len(won)):
+        error_bound[i] = PAYMENT_ERROR * abs(payment[i]) + TOTAL_ERROR * (cost + revenue)
+    return energy_w, error_bound

@@ -151,11 +151,11 @@ class Market:
         """Tables that the built-in auctions derive from this market once and reuse."""
         return {}
 
-    @property
+    @cached_property
     def relays(self) -> int:
         return self.linked.shape[0]
 
-    @property
+    @cached_property
     def destinations(self) -> int:
         return self.linked.shape[1]
 

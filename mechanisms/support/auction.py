@@ -90,7 +90,9 @@ class Auction(ABC):
         """What `bidders[n]` would get for `bids[n]`, with the others bidding as they did."""
         payoffs = Payoffs.of_losers(len(bidders))
         for n, (bidder, bid) in enumerate(zip(bidders.tolist(), bids.tolist(), strict=True)):
-            payoffs.put(n, self.if_bid(bidder, bid).baseline.take(bidder))
+            after = self.if_bid(bidder, bid).baseline
+            payoffs.payment[n], payoffs.amount[n] = after.payment[bidder], after.amount[bidder]
+            payoffs.won[n], payoffs.error_bound[n] = after.won[bidder], after.error_bound[bidder]
         return payoffs
 
     @property

@@ -94,15 +94,20 @@ def saved_at(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("chunks/*.json")}
 
 
-@each("printed/*")
-def test_a_command_prints_what_it_did(stored, relaybid):
+@pytest.mark.parametrize("name", sorted({path.stem for path in HERE.glob("releases/*/printed/*")}))
+def test_a_command_prints_what_it_did(name, relaybid):
+    now = relaybid(f"{PRINTED[name]} --json").lines
+    for stored in HERE.glob(f"releases/*/printed/{name}.jsonl"):
+        assert_prints(now, stored)
+
+
+def assert_prints(now, stored):
     name, then = stored.stem, list(map(json.loads, stored.read_text().splitlines()))
     for number, line in enumerate(then):
         if (stored, number) in CORRECTED:
             line |= CORRECTED[stored, number]
             for key in ("flaw", "diagnosis", "repair", "repair_passes", "repair_markets"):
                 assert line.pop(key, None) is None  # they were empty for want of a lie
-    now = relaybid(f"{PRINTED[name]} --json").lines
     if name == "list":  # later releases may offer more, and describe it otherwise
         entries = {(entry["kind"], entry["name"]): entry for entry in now}
         now = [entries[entry["kind"], entry["name"]] for entry in then]
@@ -110,7 +115,7 @@ def test_a_command_prints_what_it_did(stored, relaybid):
     for line, recorded in zip(now, then, strict=True):
         if line.get("learned_games") == recorded.get("learned_games") == 0:
             assert_holds(line, {key: recorded[key] for key in ("payment", "utility", "regret")})
-    assert_holds(now, then, is_revised=revised(name))
+    assert_holds(now, then, stored.parents[1].name, revised(name))
 
 
 @each("program*.json")

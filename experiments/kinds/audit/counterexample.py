@@ -12,7 +12,7 @@ from experiments.incentives.flaws import diagnose
 from experiments.kinds.audit.audited import Lie
 from experiments.kinds.audit.sentences import counted, roughly
 from experiments.kinds.audit.shrink import shrink
-from experiments.output.layout import WIDEST_PROSE
+from experiments.output import WIDEST_PROSE
 from mechanisms.auctions.clearing import Clearing
 from mechanisms.auctions.rational import MOST_LINKS, RationalAuction
 from mechanisms.files.json_market import to_document

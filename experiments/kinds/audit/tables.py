@@ -8,7 +8,7 @@ import pandas as pd
 from experiments.base.records import Row
 from experiments.base.result import Result
 from experiments.kinds.audit.audited import Terms
-from experiments.kinds.audit.link_summary import link_section
+from experiments.kinds.audit.link_table import link_section
 from experiments.kinds.audit.relays import AuditedRelays
 from experiments.output.formats import (
     SHARE,
