@@ -134,6 +134,7 @@ class CompareKeywords(_Rounds, _Mechanisms, total=False):
 class EquilibriumKeywords(_Rounds, _Mechanisms, total=False):
     knows: str | None
     draws: int | None
+    all_relays: bool | None
 
 
 class LifetimeKeywords(_Games, total=False):

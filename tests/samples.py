@@ -108,12 +108,14 @@ def identical(relays, destinations, valuation=0.5, max_bid=1):
     return Case.of(market, [valuation] * relays)
 
 
-def local_cluster(workers):
+def local_cluster(workers, processes=True):
     """Every port of it is on 127.0.0.1."""
     from distributed import LocalCluster
 
     return LocalCluster(
         n_workers=workers,
+        processes=processes,
+        protocol="tcp",
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",

@@ -92,12 +92,13 @@ class HeavyTailedMean(Mean):
         return [self.value - reach(below), self.value + reach(above)]
 
 
-def few_cells_notes(cells: int) -> list[str]:
-    """A caution to print under intervals over so many cells, if they need one."""
-    if not 1 < cells < FEWEST_CELLS:
+def few_cells_notes(count: int, on_files: bool = False) -> list[str]:
+    """A caution to print under intervals over so many cells, or replications of a file."""
+    if not 1 < count < FEWEST_CELLS:
         return []
+    units = "replications" if on_files else "cells"
     return [
-        f"{cells} cells are too few for a 95% interval, since rare cells can decide a mean. "
+        f"{count} {units} are too few for a 95% interval, since rare {units} can decide a mean. "
         f"Raise --markets to {FEWEST_CELLS} or more."
     ]
 

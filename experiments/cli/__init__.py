@@ -12,6 +12,7 @@ from typing import Annotated, Literal
 import typer
 
 from experiments.kinds import COMMANDS, KINDS
+from experiments.running.importing import without_collecting
 
 SUMMARIES = {command: kind.summary for command, kind in KINDS.items()} | {
     "run": "Run a study: a sweep of any experiment, from a TOML file.",
@@ -35,7 +36,7 @@ def main(arguments: list[str] | None = None) -> None:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=markup)
     app.callback(help=_INTRODUCTION)(_root)
     try:
-        with _without_collecting() if arguments is None else nullcontext():
+        with without_collecting() if arguments is None else nullcontext():
             for name, summary in SUMMARIES.items():
                 function = _load_subcommand(name) if name == chosen else lambda: None
                 app.command(name, help=summary, short_help=summary)(function)
@@ -46,17 +47,6 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception:  # status 1 is reserved for --check
         traceback.print_exc()
         sys.exit(BUG)
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """What is imported lives to the end, so it is no use searching it for garbage."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _print_version(wanted: bool) -> None:

@@ -76,8 +76,7 @@ def _same_record(record: type[Record], fresh: Row, saved: Row) -> bool:
     def in_full(row: Row) -> Row:
         return record.model_validate(row).model_dump(by_alias=True)
 
-    unmeasured = set(record.added_later) - saved.keys()
-    now = in_full({key: value for key, value in fresh.items() if key not in unmeasured})
+    now = in_full(record.as_measured_for(saved, fresh))
     try:
         return _alike(now, in_full(saved))
     except ValueError:  # it is from a release that measured less

@@ -3,10 +3,7 @@
 Every engine returns a chunk as JSON text, and returns the chunks in order.
 """
 
-import gc
 import os
-import signal
-import threading
 import time
 import uuid
 import warnings
@@ -28,8 +25,9 @@ from experiments.running.payloads import (
     payloads_for,
     work_and_reply,
 )
+from experiments.running.worker import set_up_worker
 from mechanisms.support import compiled_files, plugin_inputs
-from mechanisms.support.compiling import cache_is_empty, expect_much_work, warm_up_seconds
+from mechanisms.support.compiling import cache_is_empty, warm_up_seconds
 from mechanisms.support.errors import InputError, WorkerError
 
 _WORTH_WORKERS_S = 5.0  # starting them takes about half of this
@@ -88,7 +86,7 @@ def _on_workers(tasks: Sequence[Task], jobs: int) -> Chunks:
         "loky",
         return_as="generator",
         batch_size=1,
-        initializer=_tie_to,
+        initializer=set_up_worker,
         initargs=(os.getpid(), run),
     )
     inputs = dict(plugin_inputs.inputs)
@@ -116,22 +114,3 @@ def _can_be_sent(experiment: Experiment) -> bool:
     except InputError:
         return False
     return True
-
-
-def _tie_to(parent: int, run: str) -> None:
-    """Set up a worker to leave Ctrl-C to its parent, and to exit if the parent is killed.
-
-    `run` is not used here. A new value makes joblib start new workers.
-    """
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(0)
-
-    expect_much_work()
-    compiled_files.already_said.add(compiled_files.COMPILING)  # by the parent
-    gc.freeze()  # what was imported need not be searched for garbage
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # elsewhere an orphan keeps its parent's number
-        threading.Thread(target=watch, daemon=True).start()

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -85,6 +85,7 @@ class Equilibrium(AuctionExperiment, _Knowing):
 
     command = "equilibrium"
     record = GameRecord
+    if_not_stored: ClassVar = {"all_relays": True}
     default_scenarios = ("constant-rate",)
     shared_with_files = (*AuctionExperiment.shared_with_files, "valuation", "battery_distribution")
 
@@ -100,6 +101,10 @@ class Equilibrium(AuctionExperiment, _Knowing):
         f"Default: {_DRAWS}, or fewer for your own mechanism.",
     )
     rounds: int = Field(400, ge=0, le=1_000_000, description="Rounds of learning; 0 for none.")
+    all_relays: bool = Field(
+        False,
+        description=f"Ask your mechanism about every relay, even from {_SAMPLED_DRAWS} cells up.",
+    )
 
     @model_validator(mode="after")
     def _fits_the_knowledge(self) -> Self:
@@ -161,6 +166,7 @@ class Equilibrium(AuctionExperiment, _Knowing):
             rng = stream(self.seed, 0, PRIOR)
             self._quantiles[market.relays] = valuation_quantiles(self, market.relays, rng)
         prior = prior_of(self._quantiles[market.relays], market.max_bid)
+        is_large = market.relays > _FEW_RELAYS and self.markets >= _SAMPLED_DRAWS
         return Game(
             mechanism=run.mechanism.value,
             knowledge=self._knowledge_in(run),
@@ -168,7 +174,7 @@ class Equilibrium(AuctionExperiment, _Knowing):
             prior=prior,
             grid=grid_for(prior, market.max_bid, market.destinations / market.relays),
             seed=(self.seed, run.index),
-            samples_relays=market.relays > _FEW_RELAYS and self.markets >= _SAMPLED_DRAWS,
+            samples_relays=is_large and not self.all_relays,
         )
 
     @property

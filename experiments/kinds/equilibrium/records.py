@@ -14,6 +14,7 @@ from experiments.kinds.equilibrium.scoring import Totals, summed
 from experiments.kinds.equilibrium.solution import Solution
 
 _LISTED_CELLS = 10  # each has a function a relay
+_TOTALS_ADDED_LATER = ("earnings", "indispensable_earnings", "indispensable")
 OF_A_RELAY = ("truthful_gain", "truthful_utility", "regret", "utility")
 
 
@@ -41,6 +42,16 @@ class GameRecord(Record):
     solver_error: Totals = unlisted("solver_error", {})
 
     added_later = ("_regrets", "_solver_error")
+
+    @classmethod
+    def as_measured_for(cls, saved: Row, fresh: Row) -> Row:
+        row = super().as_measured_for(saved, fresh)
+        if "_regrets" not in saved:
+            row["_batches"] = [
+                {name: total for name, total in batch.items() if name not in _TOTALS_ADDED_LATER}
+                for batch in row["_batches"]
+            ]
+        return row
 
 
 def record_of(run: Run, game: Game, solution: Solution) -> GameRecord:

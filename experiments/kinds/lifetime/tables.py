@@ -76,4 +76,5 @@ def _notes(table: pd.DataFrame) -> Iterator[str]:
     if not table.exact.all():
         yield _LOWER_BOUND
     if (replications := table.replications.min()) > 1:
-        yield from few_cells_notes(replications) or ["In brackets is a 95% interval."]
+        caution = few_cells_notes(replications, on_files="market" in table)
+        yield from caution or ["In brackets is a 95% interval."]

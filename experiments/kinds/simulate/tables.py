@@ -82,7 +82,8 @@ def _strategy_sections(result: Result) -> Iterator[Section]:
         "Utility depends mostly on the links and batteries of the relays that a strategy was "
         "given. To rank strategies, use `relaybid tournament`."
     )
-    yield Section("", notes=[note, *few_cells_notes(result.table.replications.min()), warning])
+    caution = few_cells_notes(result.table.replications.min(), on_files="market" in result.table)
+    yield Section("", notes=[note, *caution, warning])
 
 
 def _first_dropout(row: Row) -> str:

@@ -78,7 +78,7 @@ class Tournament(RepeatedGames):
                 yield from self._records(run, self._rotate(run))
 
     def summarise(self, records: Iterable[EntrantRecord]) -> Result:
-        for note in few_cells_notes(self.markets):
+        for note in few_cells_notes(self.markets, on_files=bool(self.files)):
             warnings.warn(note.removesuffix("."), InputWarning, stacklevel=1)
         tallies = gather(records, Leaderboard).values()
         return Result.of(self.command, [line for tally in tallies for line in tally.lines()])

@@ -41,7 +41,7 @@ def sections(result: Result) -> Iterator[Section]:
             notes[_BY_GAIN] = True
         yield section(title, part, columns | {"against the next": _closeness})
     cells = result.table.replications.min()
-    intervals = few_cells_notes(cells) or [_INTERVALS]
+    intervals = few_cells_notes(cells, on_files="market" in result.table) or [_INTERVALS]
     if cells == 1:
         intervals = ["One cell gives no interval, and tells no two strategies apart."]
     yield Section("", notes=[*notes, *intervals, _ONLY_HERE])

@@ -15,10 +15,11 @@ CELLS = {"scenario": "constant-power", "relays": 3, "destinations": 1, "markets"
 
 
 @pytest.fixture
-def local(monkeypatch):
+def local(request, monkeypatch):
+    """Its worker is a process of its own, unless the test passes False."""
     monkeypatch.setattr(cluster, "_WITHOUT_WORKERS_S", 2)
     monkeypatch.setattr(cluster, "_CONNECT_S", 3)
-    with local_cluster(workers=1) as running:
+    with local_cluster(workers=1, processes=getattr(request, "param", True)) as running:
         yield running
         running.scheduler_comm.timeout = 1  # closing calls a scheduler that may have stopped
 
@@ -49,6 +50,7 @@ def test_a_worker_with_other_data_other_code_or_no_relaybid_is_named(local, monk
 
 
 @pytest.mark.parametrize("blow", ["workers leave", "scheduler stops", "scheduler lacks relaybid"])
+@pytest.mark.parametrize("local", [False], indirect=True)
 @pytest.mark.slow
 def test_a_run_does_not_wait_for_ever(local, monkeypatch, recwarn, blow):
     payloads_for = cluster.payloads_for
