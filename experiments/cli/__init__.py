@@ -1,12 +1,11 @@
 """The `relaybid` command. Only the chosen subcommand is loaded, so that `--help` is quick."""
 
-import gc
 import io
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Annotated, Literal
 
 import typer

@@ -214,6 +214,7 @@ def test_playing_leaves_a_policy_as_it_was_so_that_its_folder_opens_again():
     assert vars(policy) == vars(Policy(by_energy))
 
 
+@pytest.mark.slow
 def test_the_warning_comes_from_workers_too():
     entrants = [Policy(Trained(chance=1e-12).predict), "truthful"]
     with pytest.warns(InputWarning, match="deterministic=True"):

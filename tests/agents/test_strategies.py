@@ -100,6 +100,7 @@ def test_learners_start_anywhere_from_deep_shading_to_eight_times(name):
 
 
 @pytest.mark.parametrize(("mechanism", "share"), [("pay-as-bid", 0.75), ("vcg", 0.9)])
+@pytest.mark.slow
 def test_learning_earns_most_of_the_best_possible(mechanism, share):
     earned = utilities(RelayModel(equal_links([2, 5, 8]), ["learning"], mechanism), 6000)
     assert earned[-1000:].mean() > share * (5 - 2)
@@ -113,6 +114,7 @@ class Uniform(Strategy):
 
 
 @pytest.mark.parametrize(("cost", "relays"), [(0.2, 3), (0.5, 2)])
+@pytest.mark.slow
 def test_a_pay_as_bid_learner_approaches_the_first_price_best_response(cost, relays):
     case = equal_links([cost] * relays, max_bid=1)
     model = RelayModel(case, ["hedge"] + [Uniform()] * (relays - 1), "pay-as-bid")

@@ -141,6 +141,7 @@ def test_the_program_uses_every_name_of_the_first_release():
 
 
 @each("finished/*")
+@pytest.mark.slow
 def test_a_finished_folder_opens_and_is_not_computed_again(stored, relaybid):
     name, folder = stored.name, shutil.copytree(stored, Path("out"))
     then, chunks = tables(folder), saved_at(folder)
@@ -165,6 +166,7 @@ def test_bids_that_a_release_learned_are_shown_with_a_warning(relaybid):
 
 
 @pytest.mark.parametrize("name", ["audit", "compare"])
+@pytest.mark.slow
 def test_what_a_release_did_not_measure_is_added_to_its_chunks(relaybid, name):
     shutil.copytree(FIRST / "unfinished" / name, Path("out"))
     fresh = relaybid(f"{SAVED[name]} --json").lines
@@ -172,6 +174,7 @@ def test_what_a_release_did_not_measure_is_added_to_its_chunks(relaybid, name):
 
 
 @each("killed/*")
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_keeps_a_users_file(stored, relaybid):
     line, _ = KILLED[stored.name]
     folder = shutil.copytree(stored, Path("out"))

@@ -90,6 +90,7 @@ def test_some_signatures_in_full():
 
 
 @pytest.mark.parametrize("typed", ["audit(bud", "experiments.audit(bud"])
+@pytest.mark.slow
 def test_a_notebook_completes_a_keyword(typed):
     jedi = pytest.importorskip("jedi")
     found = jedi.Interpreter(typed, [{"audit": audit, "experiments": experiments}]).complete()

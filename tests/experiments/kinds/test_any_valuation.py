@@ -36,6 +36,7 @@ def tempted(oracle, i, tie_break):
 
 
 @pytest.mark.parametrize(("scenario", "name"), FIXED)
+@pytest.mark.slow
 def test_any_valuation_equals_enumeration(scenario, name):
     docs, cases = zip(*(small_market(scenario, seed) for seed in range(70)), strict=True)
     found = records(files=cases, mechanism=name)

@@ -33,6 +33,7 @@ def test_verdicts_on_simulated_cells():
 
 
 @pytest.mark.parametrize("rivals", ["truthful", "random", "learning"])
+@pytest.mark.slow
 def test_the_literal_reading_is_truthful_at_equal_rates(rivals):
     table = audit(
         scenario="constant-rate",
@@ -79,6 +80,7 @@ def test_planted_flaws(extra, max_gain, losses):
 
 
 @pytest.mark.parametrize("scenario", ["constant-power", "constant-rate"])
+@pytest.mark.slow
 def test_no_false_alarm_on_wrapped_vcg(scenario):
     cases = [small_market(scenario, seed)[1] for seed in range(15)]
     cases += [draw_case(scenario, relays=6, destinations=3, scheme=s) for s in SCHEMES]

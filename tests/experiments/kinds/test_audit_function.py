@@ -166,6 +166,7 @@ def lottery(bids, instance, rng, pays_bid=False):
     return amount, amount * (bids if pays_bid else price)
 
 
+@pytest.mark.slow
 def test_a_randomised_auction_is_judged_in_expectation(short_samples):
     few = FEW | {"markets": 1, "edge_markets": 1, "bidders": 2}
     (line,) = audit_function(lottery, draw, **few).lines

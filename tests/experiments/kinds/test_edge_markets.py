@@ -140,6 +140,7 @@ def test_an_error_on_an_edge_market_is_counted_and_replays(relaybid):
     assert "raised IndexError" in relaybid(re.search("relaybid (clear .*)", ran.out)[1]).err
 
 
+@pytest.mark.slow
 def test_a_randomised_mechanism_is_judged_in_expectation_there_too(short_samples):
     class Sometimes(Mechanism):
         def clear(self, market, bids, rng):

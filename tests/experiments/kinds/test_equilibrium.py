@@ -89,6 +89,7 @@ def test_kaplan_and_zamirs_unequal_costs():
 
 
 @pytest.mark.parametrize("rounds", [2, 4, 30])
+@pytest.mark.slow
 def test_too_little_learning_is_not_taken_for_a_difference_in_revenue(rounds):
     line = pay_as_bid(TEXTBOOK["2 for 1"], max_bid=5, rounds=rounds, draws=200)
     assert holds(line, "payment", 2 / 3) and holds(line, "utility", 1 / 6)
@@ -101,6 +102,7 @@ def test_bids_that_learning_did_not_improve_are_reported_as_the_truth():
     assert line["payment"] == line["truthful_payment"] and holds(line, "payment", 1 / 3)
 
 
+@pytest.mark.slow
 def test_a_monopolist_does_not_hide_the_regret_of_the_others():
     """Beside two rivals whose valuations average 1/2, it earns 100 − 1/2 in every auction."""
     links = np.array([[1, np.nan], [1, np.nan], [np.nan, 1]])
@@ -117,6 +119,7 @@ def test_a_monopolist_does_not_hide_the_regret_of_the_others():
     assert line["indispensable_utility_share"] == pytest.approx(99.5 / (99.5 + 1 / 3), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_relay_that_knows_its_own_links_answers_all_the_rivals_that_it_may_meet():
     """With one rival and one valuation, the best bid can be found by going through the pool."""
     settings = {"relays": 2, "destinations": 1, "markets": 1, "draws": 600, "rounds": 0}
@@ -217,6 +220,7 @@ def test_what_did_not_converge_is_not_called_an_equilibrium(relaybid):
     assert "did not converge" in Path("out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_relay_above_max_bid_sits_out():
     """Half the time the rival is absent, and then the price is max_bid."""
     with pytest.warns(InputWarning, match=r"50\.0% of relays sit out"):

@@ -81,6 +81,7 @@ def test_a_plan_is_not_called_exact_where_rounding_breaks_a_tie():
     assert line["best"] == pytest.approx(best_of_all_plans(case, "pay-as-bid", 1, **game), rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_plan_earns_its_total_in_a_model_of_ones_own():
     class Listed(Strategy):
         def bid(self, seen):
@@ -161,6 +162,7 @@ def test_a_plugin_gets_the_same_plan_but_is_not_called_exact():
     assert own["best"] == pytest.approx(built_in["best"]) and not own["exact"]
 
 
+@pytest.mark.slow
 def test_the_planner_does_not_see_the_draw_of_a_randomised_auction():
     class Coin(Mechanism):
         """A bid above 5 is paid 0 or 150, by the toss of a coin. Any other is paid 100."""

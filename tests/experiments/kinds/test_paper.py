@@ -9,6 +9,7 @@ from mechanisms import get_mechanism
 
 
 @pytest.mark.renders
+@pytest.mark.slow
 def test_means_and_claims_come_from_the_same_cells(tmp_path):
     result = paper(markets=6, relays=[20, 40], scheme="selection", out=tmp_path)
     rates = {}

@@ -157,6 +157,7 @@ def with_tip_if(is_tipped):
     ],
 )
 @pytest.mark.parametrize("scenario", FIXED_POWERS)
+@pytest.mark.slow
 def test_a_flaw_in_special_markets_only_is_found(scenario, is_tipped):
     mechanism = with_tip_if(is_tipped)
     result = prove(scenario=scenario, mechanism=mechanism, relays=2, jobs=1)

@@ -174,3 +174,10 @@ def test_no_mean_is_over_only_the_replications_that_saved_batteries(earlier):
     result = game.summarise([*records[0], *records[1]])
     assert "payment" not in result.table and "battery" not in result.tables["curves"]
     assert "earlier release" in list(tables.sections(result))[-1].notes[0]
+
+
+@pytest.mark.parametrize("command", ["simulate", "tournament", "lifetime"])
+def test_the_caution_on_a_file_speaks_of_replications(relaybid, command):
+    line = f"{command} examples/markets/rate-overbid.json --markets 2 --rounds 2 --channels fixed"
+    ran = relaybid(f"{line} --strategy random --strategy shading --mechanism vcg")
+    assert "2 replications are too few" in ran.said and "cells are" not in ran.out + ran.err

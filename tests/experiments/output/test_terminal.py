@@ -28,6 +28,7 @@ def test_a_table_of_any_shape_keeps_every_word_whole_and_beside_its_key(width):
             assert [word for word in shown if word not in (key, "a-common-value")] == values
 
 
+@pytest.mark.slow
 def test_the_audit_of_all_auctions_fits_one_screen_and_keeps_the_rest(relaybid, monkeypatch):
     line = "audit --relays 12 --destinations 4 --markets 4 --edge-markets 4"
     monkeypatch.setenv("COLUMNS", "80")

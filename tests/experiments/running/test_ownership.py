@@ -45,6 +45,7 @@ def test_a_sweep_that_is_killed_at_any_step_resumes_to_the_same_files(relaybid, 
 
 
 @pytest.mark.parametrize("name", ["report.html", "summary.pdf", "rounds.csv", "curves.csv"])
+@pytest.mark.slow
 def test_an_output_that_the_user_edited_is_kept(name):
     simulate(rounds=2, out="out", **CELLS)
     Path("out", name).write_text("edited")

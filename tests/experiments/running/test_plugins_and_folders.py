@@ -354,6 +354,7 @@ def test_a_failure_after_the_computing_loses_nothing(relaybid, monkeypatch):
     assert load_results("out").payment.tolist() == [json.loads(ran.out)["payment"]]
 
 
+@pytest.mark.slow
 def test_figures_are_written_whatever_matplotlibs_settings_and_a_full_stdout_is_status_2():
     Path("matplotlibrc").write_text("text.usetex: True")
     with open("/dev/full", "w") as full:

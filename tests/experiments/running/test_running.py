@@ -144,6 +144,7 @@ def test_a_run_that_failed_at_once_does_not_block_its_folder(relaybid):
 
 
 @pytest.mark.renders
+@pytest.mark.slow
 def test_the_reports_command_reproduces_the_result(relaybid):
     result = deviate(
         scenario="constant-rate",

@@ -26,6 +26,7 @@ def write(tmp_path, content):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.slow
 def test_a_sweep_equals_its_commands(tmp_path, encoding):
     result = run_study(write(tmp_path, SWEEP.replace("\n", "\r\n").encode(encoding)))
     assert result.lines == [
@@ -92,6 +93,7 @@ def test_a_bad_study_is_refused_before_any_work(tmp_path, text, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_damaged_study_gives_a_study_or_the_clear_error(tmp_path):
     rng, whole, outcomes = (
         random.Random(0),

@@ -226,6 +226,7 @@ def test_limits(read, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["measured.csv", "rate-overbid.json", "utility-overbid.json"])
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_market_or_the_clear_error(read, name):
     rng, whole, outcomes = random.Random(name), (EXAMPLES / "markets" / name).read_bytes(), set()
     warnings.simplefilter("ignore", InputWarning)

@@ -43,6 +43,7 @@ def test_the_first_run_says_that_it_compiles_and_the_next_uses_the_cache(tmp_pat
     assert run_python(CALL, NUMBA_CACHE_DIR=str(tmp_path)) == ("False 1", "")
 
 
+@pytest.mark.slow
 def test_it_runs_where_no_cache_can_be_written():
     out, err = run_python(NO_FOLDER + CALL)
     assert out == "False 1" and "set NUMBA_CACHE_DIR" in err
@@ -57,6 +58,18 @@ atexit.register(lambda: print("numba" in sys.modules))
 main({arguments})
 """
     assert run_python(script)[0].endswith("False")
+
+
+def test_a_worker_audits_without_loading_pandas_or_mesa():
+    script = """
+import sys
+from experiments.kinds import KINDS
+from experiments.running.payloads import Task, payloads_for, work
+audit = KINDS["audit"].experiment(relays=3, destinations=1, mechanism="vcg")
+(sent,) = payloads_for([Task(audit, range(1))])
+print(len(work(sent)) > 100, {"pandas", "mesa", "matplotlib"} & sys.modules.keys())
+"""
+    assert run_python(script)[0] == "True set()"
 
 
 LOOPS = """
@@ -158,6 +171,7 @@ def test_with_no_room_it_goes_on_and_never_loads_the_code_for_other_types(
     assert "No space left on device. To keep them" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_first_audit_of_a_small_file_compiles_nothing(tmp_path):
     script = """
 import sys, experiments

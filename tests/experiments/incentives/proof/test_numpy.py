@@ -104,6 +104,7 @@ ON_TABLES = [code for code in CODES if re.search(r"\bm\b", code.removesuffix("*m
 @pytest.mark.parametrize(
     ("code", "order"), [(code, "C") for code in CODES] + [(code, "F") for code in ON_TABLES]
 )
+@pytest.mark.slow
 def test_a_stand_in_agrees_with_the_real_thing(code, order):
     real = {"np": np, "math": math, "linear_sum_assignment": linear_sum_assignment}
     stand_ins = {name: stand_in_for(value) for name, value in real.items()} | BUILT_INS

@@ -190,6 +190,7 @@ def test_without_a_bonus_it_is_proved(proof_of, body):
 
 
 @pytest.mark.parametrize("body", FOLLOWED)
+@pytest.mark.slow
 def test_a_bonus_in_plain_sight_is_found(proof_of, body):
     result = proof_of(body)
     assert result.lines[0]["verdict"] == "refuted", result.lines[0]["reason"]
