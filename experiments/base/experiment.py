@@ -41,8 +41,6 @@ class Experiment(Schema):
     gate: ClassVar[Gate | None] = None
     #: The settings that may be raised for a results folder, since they only add units.
     raisable: ClassVar[tuple[str, ...]] = ("markets",)
-    #: For a setting that an earlier release lacked: the value that continues its results folders.
-    if_not_stored: ClassVar[dict[str, Any]] = {}
     #: Those whose versions its manifest records.
     packages: ClassVar[tuple[str, ...]] = ("relaybid", "numpy", "scipy", "pandas", "mesa")
 

@@ -69,7 +69,7 @@ def why_not_resumable(stored: Row, wanted: Row, study: Study) -> str | None:
         return f"it holds results of {stored.get('experiment')}, not {wanted['experiment']}"
     for key, value in wanted["settings"].items():
         default = _recorded(type(first).model_fields[key].default)  # if it is a new setting
-        earlier = (first.if_not_stored | stored["settings"]).get(key, default)
+        earlier = stored["settings"].get(key, default)
         is_raised = (
             key in first.raisable and isinstance(earlier, int | None) and value >= (earlier or 0)
         )
@@ -88,16 +88,16 @@ def why_not_resumable(stored: Row, wanted: Row, study: Study) -> str | None:
 
 
 def with_stored_defaults(study: Study, stored: Row) -> Study:
-    """A number or a switch that neither run names stays as it was, whatever its default is now."""
+    """A size that neither run names stays as it was, even if a release has changed its default."""
     first, changed = study.experiments[0], {}
     if stored.get("experiment") != first.command:
         return study
     naming = stored.get("study") or stored.get("command") or ""
     for name in type(first).model_fields.keys() - first.model_fields_set:
         flag = name.replace("_", "-")
-        was_named = re.search(rf"""(^|[\s{{,."']){name}["']?\s*=| --{flag}( |$)""", naming)
-        earlier = (first.if_not_stored | stored["settings"]).get(name)
-        if isinstance(earlier, int) and earlier != getattr(first, name) and not was_named:
+        was_named = re.search(rf"""(^|[\s{{,."']){name}["']?\s*=| --{flag} """, naming)
+        earlier = stored["settings"].get(name)
+        if type(earlier) is int and earlier != getattr(first, name) and not was_named:
             changed[name] = earlier
     if not changed:
         return study

@@ -1,6 +1,5 @@
 """The interface of a mechanism, and "what if" questions answered by clearing again."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
@@ -19,6 +18,7 @@ from mechanisms.support.auction import Auction, Stream, Words
 from mechanisms.support.compiling import compiled
 from mechanisms.support.errors import PLUGIN_FAULTS, MarketError, NotDefined, blame
 from mechanisms.support.payoffs import Payoffs
+from mechanisms.support.signatures import has_parameter
 from mechanisms.support.tolerances import PAYMENT_ERROR, TOTAL_ERROR
 
 
@@ -43,18 +43,15 @@ def check_defined(name: str, scenarios: tuple[str, ...], scenario: str) -> None:
 def stream_for(method: Callable[..., Any]) -> Stream | None:
     """A first draw, if a user's method asks for a generator."""
     if isinstance(method, MethodType) and isinstance(method.__func__, FunctionType):
-        takes_rng = _function_takes_rng(method.__func__)
+        takes_rng = _takes_rng(method.__func__)
     else:
-        takes_rng = _takes_rng(method)
+        takes_rng = has_parameter(method, "rng")
     return partial(np.random.default_rng, 0) if takes_rng else None
 
 
-def _takes_rng(function: Callable[..., Any]) -> bool:
-    return "rng" in inspect.signature(function).parameters
-
-
-#: Reading a signature takes as long as clearing a small market.
-_function_takes_rng = lru_cache(maxsize=64)(_takes_rng)
+@lru_cache(maxsize=64)  # reading a signature takes as long as clearing a small market
+def _takes_rng(function: FunctionType) -> bool:
+    return has_parameter(function, "rng")
 
 
 class Mechanism(ABC):  # noqa: B024 (ruff does not look for `clear` under the `if`)

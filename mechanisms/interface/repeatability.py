@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 
 from mechanisms.interface.mechanism import WhatIf
+from mechanisms.interface.myerson import Allocator, Myerson
 from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import NotRepeatable
 from mechanisms.support.repeatability import repeats
+from mechanisms.support.signatures import warn_if_rng_may_be_hidden
 
 
 def check_repeatable(auction: WhatIf, name: str) -> None:
     """Clear at the standing bids, and at equal ones in mid-range, which call for tie-breaks."""
-    market = auction.market
+    market, own = auction.market, auction.mechanism
+    own = own.base if isinstance(own, Myerson) else own
+    warn_if_rng_may_be_hidden(own.allocate if isinstance(own, Allocator) else own.clear, name)
     for bids in (auction.bids, np.full(market.relays, market.max_bid / 2)):
         if not repeats(partial(_cleared, auction, bids)):
             raise NotRepeatable(

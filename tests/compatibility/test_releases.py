@@ -7,12 +7,10 @@ import re
 import shutil
 import warnings
 from pathlib import Path
-from unittest.mock import Mock
 
 import pytest
 
 from experiments import load_results
-from experiments.kinds.equilibrium import game
 from tests.compatibility import program, program_2
 from tests.compatibility.runs import KILLED, PRINTED, SAVED
 
@@ -202,18 +200,14 @@ def test_a_folder_goes_on_with_the_defaults_that_it_began_with(relaybid, markets
     assert "budget was 256 and is now 64" in relaybid(f"{command} --markets 6 --budget 64").err
 
 
-def test_an_equilibrium_from_before_relays_were_sampled_goes_on_with_all(relaybid, monkeypatch):
+def test_the_equilibrium_of_a_truthful_plugin_goes_on(relaybid, monkeypatch):
+    """That release saved fewer totals, and never sampled the relays."""
     monkeypatch.setattr("experiments.kinds.equilibrium.experiment._SAMPLED_DRAWS", 4)
-    monkeypatch.setattr(game, "sampled_sum", sampling := Mock(wraps=game.sampled_sum))
     shutil.copytree(SECOND / "other-defaults/all-relays", Path("out"))
     then = tables(Path("out"))
     command = "equilibrium --mechanism wrapped.py:Vcg --relays 11 --destinations 2 --markets 4"
-    for _ in range(2):
-        assert relaybid(f"{command} --out out").status == 0
-        assert_holds(tables(Path("out")), then)
-    assert relaybid(f"{command} --all-relays --out new").status == 0 and not sampling.called
-    assert relaybid(command).status == 0 and sampling.called
-    assert "all_relays was True and is now False" in relaybid(f"{command} --out new").err
+    assert relaybid(f"{command} --out out").status == 0
+    assert_holds(tables(Path("out")), then)
 
 
 @each("finished/clear")

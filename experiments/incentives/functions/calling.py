@@ -1,8 +1,6 @@
 """Calling a user's auction on one instance, as often as the audit needs."""
 
-import inspect
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,12 +19,7 @@ from experiments.incentives.functions.isolation import (
 from experiments.incentives.functions.outcomes import Outcome, as_outcome, not_finite
 from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import PLUGIN_FAULTS, InputError, InvalidOutcome, blame
-
-
-def has_parameter(function: Callable[..., Any], name: str) -> bool:
-    with suppress(TypeError, ValueError):  # compiled code may have no signature
-        return name in inspect.signature(function).parameters
-    return False
+from mechanisms.support.signatures import has_parameter
 
 
 class Caller:
@@ -43,7 +36,7 @@ class Caller:
         first_seed: int,
         claims: Sequence[Claim] = (),
     ) -> None:
-        self._function, self._new_instance, self._claims = function, new_instance, claims
+        self.function, self._new_instance, self._claims = function, new_instance, claims
         self.name, self.first_seed = name, first_seed
         self.takes_rng = has_parameter(function, "rng")
         #: Whether a call has used the global generators, and whether their seed then mattered.
@@ -122,8 +115,8 @@ class Caller:
         instance = self._new_instance()
         try:
             if self.takes_rng:
-                return self._function(bids.copy(), instance, rng=np.random.default_rng(seed))
-            return self._function(bids.copy(), instance)
+                return self.function(bids.copy(), instance, rng=np.random.default_rng(seed))
+            return self.function(bids.copy(), instance)
         except PLUGIN_FAULTS as error:
             raise blame(self.name, error, bids.tolist()) from error
 

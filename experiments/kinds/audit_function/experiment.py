@@ -13,7 +13,6 @@ from experiments.base.experiment import Gate
 from experiments.base.records import Row
 from experiments.base.result import Result
 from experiments.base.settings import Markets
-from experiments.incentives.functions.calling import has_parameter
 from experiments.incentives.functions.lines import RANDOM_LINES
 from experiments.incentives.search import LEAST_BUDGET
 from experiments.kinds.audit.audited import Coverage
@@ -34,6 +33,7 @@ from mechanisms.support.arrays import Floats
 from mechanisms.support.errors import NotRepeatable, PluginError, SettingError
 from mechanisms.support.plugins import Plugin
 from mechanisms.support.repeatability import repeats
+from mechanisms.support.signatures import has_parameter, warn_if_rng_may_be_hidden
 
 _BIDDERS = 10  # for a `draw` that takes their number, and has no default
 _LARGEST_BID = 1e30
@@ -170,6 +170,7 @@ class FunctionAudit(Auditing):
             count := len(market_at(self, 0).bids)
         ):
             raise SettingError(f"plot_bidder: the bidders of the first market are 0 to {count - 1}")
+        warn_if_rng_may_be_hidden(self.function_in(0).caller.function, self.auction.label)
         is_repeatable = repeats(partial(self._first_outcome, None))
         with suppress(PluginError):
             equal_bid = sum(self.bid_range) / 2

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -85,7 +85,6 @@ class Equilibrium(AuctionExperiment, _Knowing):
 
     command = "equilibrium"
     record = GameRecord
-    if_not_stored: ClassVar = {"all_relays": True}
     default_scenarios = ("constant-rate",)
     shared_with_files = (*AuctionExperiment.shared_with_files, "valuation", "battery_distribution")
 
@@ -167,6 +166,7 @@ class Equilibrium(AuctionExperiment, _Knowing):
             self._quantiles[market.relays] = valuation_quantiles(self, market.relays, rng)
         prior = prior_of(self._quantiles[market.relays], market.max_bid)
         is_large = market.relays > _FEW_RELAYS and self.markets >= _SAMPLED_DRAWS
+        is_slow = not have_menus([run.mechanism])
         return Game(
             mechanism=run.mechanism.value,
             knowledge=self._knowledge_in(run),
@@ -174,7 +174,7 @@ class Equilibrium(AuctionExperiment, _Knowing):
             prior=prior,
             grid=grid_for(prior, market.max_bid, market.destinations / market.relays),
             seed=(self.seed, run.index),
-            samples_relays=is_large and not self.all_relays,
+            samples_relays=is_large and is_slow and self._is_shared and not self.all_relays,
         )
 
     @property

@@ -38,7 +38,7 @@ class Game:
     prior: Prior
     grid: Grid
     seed: tuple[int, ...]
-    #: Whether there are so many cells and relays that a sample of the relays is enough.
+    #: Whether only a sample of the relays is asked about, which needs them all to be one bidder.
     samples_relays: bool = False
 
     def __post_init__(self) -> None:
@@ -79,7 +79,7 @@ class Game:
         auction, present = draw.auction, draw.present
         if not self.shared:
             return draw.bidders, curves_of(auction, bids, present, rng)
-        if self.samples_relays and not auction.is_cheap:
+        if self.samples_relays:
             lowest = self.prior.valuations.min()
             return draw.bidders[:1], sampled_sum(auction, bids, present, lowest, rng)
         sums = [

@@ -40,6 +40,7 @@ class GameRecord(Record):
     #: Version 0.1.0 saved neither of these.
     regrets: Regrets | None = unlisted("regrets", None)
     solver_error: Totals = unlisted("solver_error", {})
+    sampled_relays: bool = unlisted("sampled_relays", False)
 
     added_later = ("_regrets", "_solver_error")
 
@@ -84,6 +85,7 @@ def record_of(run: Run, game: Game, solution: Solution) -> GameRecord:
             solution.settled.regret_shares, solution.settled.regret_shares_in_sample
         ),
         solver_error=solution.solver_error,
+        sampled_relays=solution.sampled_relays,
     )
 
 

@@ -1,6 +1,7 @@
 """One game from end to end: the best lie against truthful rivals, then where bids settle."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from experiments.kinds.equilibrium.bidding import Bidding
@@ -28,21 +29,34 @@ class Solution(NamedTuple):
     truthful: Score
     #: How far the totals at the settled bids may be from those of an exact equilibrium.
     solver_error: Totals
+    sampled_relays: bool = False
 
 
 def solve_game(game: Game, draws: int, rounds: int) -> Solution:
-    """The truth is kept unless what is learned has less regret, on draws that are not scored."""
+    """The truth is kept unless what is learned has less regret, on draws that are not scored.
+
+    A sample of the relays can miss a rare gain, so the truth is never kept on its word.
+    """
+    in_full = replace(game, samples_relays=False)
+    if not rounds:
+        game = in_full
     truth = choose_bids(game, Bidding(game.grid), draws)
+    is_settled = not rounds or truth.regret_shares.max() <= _NOT_WORTH_LEARNING
+    if is_settled and game.samples_relays:
+        return solve_game(in_full, draws, rounds)
     truthful = score_bids(game, truth, draws, _beside_the_repair)
-    if not rounds or truth.regret_shares.max() <= _NOT_WORTH_LEARNING:
+    if is_settled:
         return Solution(truth.bidding, truthful, truthful, {})
     draws_a_round = math.ceil(draws / (128 if game.shared else 64))
     final, halfway = learn_bids(game, truth.curves.amount, rounds, draws_a_round)
     learned = choose_bids(game, final, draws)
     if learned.regret_shares.max() > truth.regret_shares.max():
+        if game.samples_relays:
+            truthful = solve_game(in_full, draws, rounds=0).truthful
         return Solution(truth.bidding, truthful, truthful, _regret_of_all(game, truthful, draws))
     settled = score_bids(game, learned, draws, _as_bid)
-    return Solution(final, settled, truthful, _solver_error(game, final, halfway, settled, draws))
+    error = _solver_error(game, final, halfway, settled, draws)
+    return Solution(final, settled, truthful, error, game.samples_relays)
 
 
 def _solver_error(

@@ -123,6 +123,12 @@ def _notes(table: pd.DataFrame) -> Iterator[str]:
     )
     if table.payment_solver_error.any():
         yield "Where bids were learned, ± includes the solver's own error."
+    if table.sampled_relays.any():
+        sampled = ", ".join(table.mechanism[table.sampled_relays].unique())
+        yield (
+            f"Under {sampled}, most relays that seldom win were left out of the gain and the "
+            "regret. If they can gain in rare cells, both may be too low: check with --all-relays."
+        )
     if (table[["truthful_gain", "regret"]] < 0).any(axis=None):
         yield "Below 0, the bid that looked best did worse on those: any gain is lost in the noise."
     yield from few_cells_notes(table.games.min())

@@ -36,6 +36,7 @@ class GameTally:
         line: Row = first.labels | {"knows": first.knows, "games": len(self.records)}
         line |= {"draws": first.draws, "sitting_out": first.sitting_out}
         line["learned_games"] = sum(record.learned for record in self.records)
+        line["sampled_relays"] = first.sampled_relays
         for name, mean in self._means().items():
             line |= mean.named(name)
         for name in ("truthful_gain", "regret"):

@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 from experiments.base.result import Result
-from experiments.incentives.functions.calling import has_parameter
 from experiments.incentives.proof.arrays import Array, entries_of
 from experiments.incentives.proof.conditions import Domain
 from experiments.incentives.proof.polynomials import Polynomial
@@ -26,6 +25,7 @@ from experiments.kinds.prove.limits import Limits
 from experiments.kinds.prove.summary import Refutation, new_line
 from mechanisms.support.arrays import Floats, decimal
 from mechanisms.support.auction import Auction
+from mechanisms.support.signatures import has_parameter
 
 _Count = Annotated[int, Field(ge=1, le=1_000_000)]
 

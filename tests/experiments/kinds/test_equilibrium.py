@@ -285,13 +285,44 @@ def test_a_sample_of_relays_gives_the_sum_of_their_curves_on_average(monkeypatch
     assert error.max() > 0 and (abs(np.mean(sums, axis=0) - exact) <= 4 * error + 1e-12).all()
 
 
-@pytest.mark.parametrize("scenario", ["constant-power", "constant-rate"])
-def test_a_sample_shows_no_gain_under_a_truthful_auction(scenario, monkeypatch):
-    class Vcg(Mechanism):
-        def clear(self, market, bids):
-            return get_mechanism("vcg").clear(market, bids)
+class Vcg(Mechanism):
+    """With a bonus for a high bid from the relay whose links need the most power."""
 
-    monkeypatch.setattr(experiment, "_SAMPLED_DRAWS", 10)
-    sizes = {"relays": 20, "destinations": 3, "markets": 10}
-    (line,) = equilibrium(mechanism=Vcg, scenario=scenario, **sizes).lines
+    def __init__(self, bonus=0):
+        self.bonus = bonus
+
+    def clear(self, market, bids):
+        outcome = get_mechanism("vcg").clear(market, bids)
+        remote = np.nansum(market.link_energy_w, axis=1).argmax()
+        outcome.payment[remote] += self.bonus * (bids[remote] > 12)
+        return outcome
+
+
+@pytest.fixture
+def sampled(monkeypatch):
+    """Settings at which relays are sampled, and no relay that seldom wins is ever drawn."""
+    monkeypatch.setattr(experiment, "_SAMPLED_DRAWS", 4)
+    monkeypatch.setattr(sampling, "_CHANCE", 1e-9)
+    return {"relays": 11, "destinations": 1, "markets": 4}
+
+
+@pytest.mark.parametrize("scenario", ["constant-power", "constant-rate"])
+def test_a_truthful_auction_shows_no_gain_and_is_not_judged_on_a_sample(scenario, sampled):
+    (line,) = equilibrium(mechanism=Vcg, scenario=scenario, **sampled).lines
     assert (line["truthful_gain_in_sample"], line["converged"]) == (0, True)
+    assert not line["sampled_relays"]
+
+
+@pytest.mark.parametrize("rounds", [0, 20])
+def test_a_gain_that_the_sample_misses_is_no_truthful_equilibrium(rounds, sampled):
+    (line,) = equilibrium(mechanism=Vcg(bonus=10), rounds=rounds, **sampled).lines
+    assert line["truthful_gain"] == pytest.approx(10 / 11, rel=0.05) and not line["converged"]
+    assert not line["sampled_relays"]
+
+
+def test_bids_that_were_learned_on_a_sample_say_so(sampled):
+    settings = {"mechanism": LowestBids, "scenario": "constant-power", "rounds": 40, **sampled}
+    for all_relays in (False, True):
+        result = equilibrium(all_relays=all_relays, **settings)
+        assert result.lines[0]["learned_games"] == 1
+        assert result.lines[0]["sampled_relays"] == ("--all-relays" in repr(result)) != all_relays

@@ -1,6 +1,6 @@
 """Both audits on auctions with a rare rebate, or with a flaw that few draws have."""
 
-from functools import partial
+from functools import partial, wraps
 
 import numpy as np
 import pandas as pd
@@ -116,3 +116,29 @@ def test_a_function_still_assumes_its_amounts_and_counts_its_draws():
     (line,) = audit_function(posted_price, payment_bound=20, **LISTED).lines
     assert line["passes"] and "larger amount" in line["assumption"]
     assert (line["held_in_every_draw"], line["single_draws"]) == (True, 66)
+
+
+def logged(function):
+    return lambda *arguments, **keywords: function(*arguments, **keywords)
+
+
+def test_a_decorator_that_hides_the_generator_gives_a_warning(recwarn):
+    class Hidden(Mechanism):
+        @logged
+        def clear(self, market, bids, rng=None):
+            return Outcome([0, -1, -1], [20, 0, 0])
+
+    def auction(bids, instance, rng=None):
+        return np.array([1.0, 0]), np.array([10.0, 0])
+
+    def hints():
+        return ["functools.wraps" in str(warning.message) for warning in recwarn].count(True)
+
+    case = Case.of(Market("constant-power", 1, Links(ONES, ONES, 0 * ONES)), [1, 2, 3])
+    audit(case, mechanism=Hidden)
+    assert hints() == 1
+    settings = {"draw": [([1.0, 2.0], None)], "bid_range": (0, 10), "edge_markets": 0}
+    audit_function(wraps(auction)(logged(auction)), **settings)
+    assert hints() == 1
+    audit_function(logged(auction), **settings)
+    assert hints() == 2
