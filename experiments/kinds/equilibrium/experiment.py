@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Annotated, Any, Self
 
@@ -25,7 +26,7 @@ from experiments.kinds.equilibrium.knowledge import (
 )
 from experiments.kinds.equilibrium.prior import prior_of, valuation_quantiles
 from experiments.kinds.equilibrium.records import GameRecord, record_of
-from experiments.kinds.equilibrium.solution import solve_game
+from experiments.kinds.equilibrium.solution import Solution, seems_truthful, solve_game
 from experiments.kinds.equilibrium.tally import GameTally
 from mechanisms.interface.myerson import Allocator, Myerson
 from mechanisms.markets.case import Case
@@ -131,7 +132,7 @@ class Equilibrium(AuctionExperiment, _Knowing):
         return 1
 
     def is_outdated(self, row: Row) -> bool:
-        return self._is_shared and row.get("draws") != self.markets
+        return self._is_shared and row.get("draws") not in (self.markets, self._draws_if_truthful)
 
     def draw(self, scenario: str, seed: Seed) -> Case:
         """A cell whose valuations serve only to try a plug-in out. A game draws its own."""
@@ -142,7 +143,7 @@ class Equilibrium(AuctionExperiment, _Knowing):
         run = self.run_of(index)
         game = self.game_of(run)
         with run.naming_links():
-            yield record_of(run, game, solve_game(game, self._draws_in(game), self.rounds))
+            yield record_of(run, game, self._solved(game))
 
     def summarise(self, records: Iterable[GameRecord]) -> Result:
         tallies = gather(records, GameTally).values()
@@ -193,6 +194,23 @@ class Equilibrium(AuctionExperiment, _Knowing):
     def _quantiles(self) -> dict[int, Floats]:
         """Valuation quantiles by number of relays. Games share them, as sampling can be slow."""
         return {}
+
+    @property
+    def _draws_if_truthful(self) -> int:
+        """A default `markets` is raised for learning, so a lone truthful auction needs fewer."""
+        if "markets" in self.model_fields_set or len(self.mechanism) != 1 or self.all_relays:
+            return self.markets
+        return min(_default_draws(self.mechanism, self.relays), self.markets)
+
+    def _solved(self, game: Game) -> Solution:
+        draws, fewer = self._draws_in(game), self._draws_if_truthful
+        if (
+            game.samples_relays
+            and fewer < draws
+            and (not self.rounds or seems_truthful(game, fewer))
+        ):
+            return solve_game(replace(game, samples_relays=False), fewer, self.rounds)
+        return solve_game(game, draws, self.rounds)
 
     def _knowledge_in(self, run: Run) -> Knowledge:
         market, seed = run.case.full_market, (self.seed, run.index)

@@ -59,6 +59,10 @@ def solve_game(game: Game, draws: int, rounds: int) -> Solution:
     return Solution(final, settled, truthful, error, game.samples_relays)
 
 
+def seems_truthful(game: Game, draws: int) -> bool:
+    return choose_bids(game, Bidding(game.grid), draws).regret_shares.max() <= _NOT_WORTH_LEARNING
+
+
 def _solver_error(
     game: Game, final: Bidding, halfway: Bidding, settled: Score, draws: int
 ) -> Totals:

@@ -326,3 +326,21 @@ def test_bids_that_were_learned_on_a_sample_say_so(sampled):
         result = equilibrium(all_relays=all_relays, **settings)
         assert result.lines[0]["learned_games"] == 1
         assert result.lines[0]["sampled_relays"] == ("--all-relays" in repr(result)) != all_relays
+
+
+@pytest.mark.slow
+def test_by_default_only_an_auction_with_bids_to_learn_gets_the_larger_sample(
+    monkeypatch, tmp_path
+):
+    for name, value in {"_SLOW_RELAY_DRAWS": 1, "_FEWEST_DRAWS": 3, "_SAMPLED_DRAWS": 6}.items():
+        monkeypatch.setattr(experiment, name, value)
+
+    def draws(mechanism, **more):
+        cells = {"scenario": "constant-power", "relays": 11, "destinations": 1, "rounds": 2}
+        return equilibrium(mechanism=mechanism, **cells | more).table.draws.tolist()
+
+    assert (
+        draws(Vcg, out=tmp_path) == draws(Vcg, out=tmp_path) == draws(LowestBids, rounds=0) == [3]
+    )
+    assert draws(Vcg, markets=6, out=tmp_path) == draws(LowestBids) == [6]
+    assert draws([Vcg, LowestBids]) == [6, 6]
