@@ -298,6 +298,16 @@ class Vcg(Mechanism):
         return outcome
 
 
+@pytest.mark.parametrize("scenario", ["constant-power", "constant-rate"])
+@pytest.mark.slow
+def test_a_sample_shows_no_gain_under_a_truthful_auction(scenario, monkeypatch):
+    monkeypatch.setattr(experiment, "_SAMPLED_DRAWS", 10)
+    monkeypatch.setattr("experiments.kinds.equilibrium.solution.learn_bids", pytest.fail)
+    sizes = {"relays": 20, "destinations": 3, "markets": 10}
+    (line,) = equilibrium(mechanism=Vcg, scenario=scenario, **sizes).lines
+    assert (line["truthful_gain_in_sample"], line["converged"]) == (0, True)
+
+
 @pytest.fixture
 def sampled(monkeypatch):
     """Settings at which relays are sampled, and no relay that seldom wins is ever drawn."""
