@@ -31,18 +31,18 @@ class Record(BaseModel):
     #: The stored names of optional fields that a chunk from an earlier release lacks.
     added_later: ClassVar[tuple[str, ...]] = ()
 
-    @classmethod
-    def as_measured_for(cls, saved: Row, fresh: Row) -> Row:
-        """A fresh row, without what had yet to be measured when the other was saved."""
-        unmeasured = set(cls.added_later) - saved.keys()
-        return {key: value for key, value in fresh.items() if key not in unmeasured}
-
     #: Set for a market file.
     market: str | None = None
     scenario: str
     mechanism: str
     #: Set for a drawn cell.
     cell: int | None = None
+
+    @classmethod
+    def as_measured_for(cls, saved: Row, fresh: Row) -> Row:
+        """A fresh row, without what had yet to be measured when the other was saved."""
+        unmeasured = set(cls.added_later) - saved.keys()
+        return {key: value for key, value in fresh.items() if key not in unmeasured}
 
     @property
     def labels(self) -> Row:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Annotated, Any, Self
 
@@ -204,12 +203,9 @@ class Equilibrium(AuctionExperiment, _Knowing):
 
     def _solved(self, game: Game) -> Solution:
         draws, fewer = self._draws_in(game), self._draws_if_truthful
-        if (
-            game.samples_relays
-            and fewer < draws
-            and (not self.rounds or seems_truthful(game, fewer))
-        ):
-            return solve_game(replace(game, samples_relays=False), fewer, self.rounds)
+        could_use_fewer = game.samples_relays and fewer < draws
+        if could_use_fewer and (not self.rounds or seems_truthful(game, fewer)):
+            return solve_game(game.with_all_relays(), fewer, self.rounds)
         return solve_game(game, draws, self.rounds)
 
     def _knowledge_in(self, run: Run) -> Knowledge:

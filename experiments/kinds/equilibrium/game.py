@@ -1,8 +1,8 @@
 """A game of private batteries: its auctions, drawn a batch at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -54,6 +54,9 @@ class Game:
     def shared(self) -> bool:
         """Whether all relays are one bidder."""
         return isinstance(self.knowledge, OnlyBattery)
+
+    def with_all_relays(self) -> Self:
+        return replace(self, samples_relays=False)
 
     def rng(self, purpose: Purpose, numbers: range, use: int) -> np.random.Generator:
         return stream(self.seed, GAME, purpose, numbers.start, use)

@@ -1,13 +1,13 @@
 """One game from end to end: the best lie against truthful rivals, then where bids settle."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 from experiments.kinds.equilibrium.bidding import Bidding
 from experiments.kinds.equilibrium.game import Draw, Game
 from experiments.kinds.equilibrium.learning import learn_bids
 from experiments.kinds.equilibrium.scoring import (
+    Choice,
     Score,
     Totals,
     choose_bids,
@@ -37,13 +37,12 @@ def solve_game(game: Game, draws: int, rounds: int) -> Solution:
 
     A sample of the relays can miss a rare gain, so the truth is never kept on its word.
     """
-    in_full = replace(game, samples_relays=False)
     if not rounds:
-        game = in_full
+        game = game.with_all_relays()
     truth = choose_bids(game, Bidding(game.grid), draws)
-    is_settled = not rounds or truth.regret_shares.max() <= _NOT_WORTH_LEARNING
+    is_settled = not rounds or _leaves_nothing_to_learn(truth)
     if is_settled and game.samples_relays:
-        return solve_game(in_full, draws, rounds)
+        return solve_game(game.with_all_relays(), draws, rounds)
     truthful = score_bids(game, truth, draws, _beside_the_repair)
     if is_settled:
         return Solution(truth.bidding, truthful, truthful, {})
@@ -52,7 +51,7 @@ def solve_game(game: Game, draws: int, rounds: int) -> Solution:
     learned = choose_bids(game, final, draws)
     if learned.regret_shares.max() > truth.regret_shares.max():
         if game.samples_relays:
-            truthful = solve_game(in_full, draws, rounds=0).truthful
+            truthful = solve_game(game, draws, rounds=0).truthful
         return Solution(truth.bidding, truthful, truthful, _regret_of_all(game, truthful, draws))
     settled = score_bids(game, learned, draws, _as_bid)
     error = _solver_error(game, final, halfway, settled, draws)
@@ -60,7 +59,11 @@ def solve_game(game: Game, draws: int, rounds: int) -> Solution:
 
 
 def seems_truthful(game: Game, draws: int) -> bool:
-    return choose_bids(game, Bidding(game.grid), draws).regret_shares.max() <= _NOT_WORTH_LEARNING
+    return _leaves_nothing_to_learn(choose_bids(game, Bidding(game.grid), draws))
+
+
+def _leaves_nothing_to_learn(truth: Choice) -> bool:
+    return truth.regret_shares.max() <= _NOT_WORTH_LEARNING
 
 
 def _solver_error(
